@@ -1,0 +1,73 @@
+/* The only C that sees a SEXP: bridge*.c unpack and check what R sends, and
+ * call_*.c are the registered routines. A `model` and its `rows` are the lists
+ * that R/engine.R describes. */
+#ifndef SGP_BRIDGE_H
+#define SGP_BRIDGE_H
+
+#include <Rinternals.h>
+
+#include "model/rows.h"
+
+#ifdef __GNUC__
+#define SGP_NORETURN __attribute__((noreturn))
+#else
+#define SGP_NORETURN
+#endif
+
+/* Signals an sgp_error that names the part. */
+SGP_NORETURN void reject(const char *part);
+
+/* R_NilValue if the list has no such element. */
+SEXP element(SEXP list, const char *name);
+
+/* Each rejects an element of another type or size. */
+const double *get_doubles(SEXP list, const char *name, size_t size);
+const double *get_optional(SEXP list, const char *name, size_t size);
+double get_number(SEXP list, const char *name, double low, double high);
+int get_integer(SEXP list, const char *name, int low, int high);
+Points get_points(SEXP list, const char *name, int columns);
+
+/* The length of a double vector. */
+int get_length(SEXP list, const char *name);
+
+/* Puts a new double vector, or matrix, in a list and returns its data. */
+double *put_doubles(SEXP list, const char *name, size_t size);
+double *put_matrix(SEXP list, const char *name, int rows, int cols);
+void put_number(SEXP list, const char *name, double value);
+
+/* For products with no side over `extent`, in a job of about `flops`. */
+Context *get_context(SEXP model, int extent, double flops);
+
+/* The model's kernel, bound to `knots`, which has `d` columns. */
+Kernel *get_kernel(const Context *ctx, SEXP model, Points knots, int d);
+
+/* The number of inputs, and the knots (at least one). */
+int get_inputs(SEXP model);
+Points get_knots(SEXP model);
+
+/* With rows = R_NilValue, no rows but the model's coefficients. */
+Rows get_rows(SEXP model, SEXP rows);
+
+/* Notes the process that loaded the package, to recognise forked children. */
+void remember_process(void);
+
+SEXP call_machine(void);
+SEXP call_uniform(SEXP request);
+SEXP call_covariance(SEXP model, SEXP rows);
+SEXP call_predict(SEXP model, SEXP state, SEXP rows);
+SEXP call_predict_covariance(SEXP model, SEXP state, SEXP rows);
+SEXP call_exact(SEXP model, SEXP rows, SEXP request);
+SEXP call_exact_append(SEXP model, SEXP state, SEXP rows);
+SEXP call_laplace(SEXP model, SEXP rows, SEXP request);
+SEXP call_likelihood_average(SEXP model, SEXP rows);
+SEXP call_sparse_root(SEXP model);
+SEXP call_sparse_pass1(SEXP model, SEXP state, SEXP rows);
+SEXP call_sparse_solve(SEXP model, SEXP state, SEXP request);
+SEXP call_sparse_pass2(SEXP model, SEXP state, SEXP rows);
+SEXP call_sparse_finish(SEXP model, SEXP state);
+SEXP call_sparse_bounds(SEXP model, SEXP state);
+SEXP call_knot_gains(SEXP model, SEXP state, SEXP rows);
+SEXP call_knot_losses(SEXP model, SEXP state);
+SEXP call_spread_knots(SEXP model, SEXP request);
+
+#endif

@@ -1,0 +1,117 @@
+/* Kernels and rows from their R form. */
+#include "bridge.h"
+
+#include <limits.h>
+#include <math.h>
+
+/* A node is an integer vector: for a sum or product its type and two
+ * children; for a leaf its type, first parameter, number of length-scales and
+ * columns. All count from zero. */
+enum { NODE_HEAD = 3 };
+
+static int leaf_is_sound(const Kernel *kernel, const KernelNode *node) {
+  const int scaled = node->type <= KERNEL_PERIODIC;
+  const int shaped = node->type == KERNEL_RQ || node->type == KERNEL_PERIODIC;
+  const int ard = node->type <= KERNEL_RQ && node->n_scales == node->n_columns;
+  for (int c = 0; c < node->n_columns; c++)
+    if (node->columns[c] < 0 || node->columns[c] >= kernel->d)
+      return 0;
+  return (ard || node->n_scales == scaled) &&
+         (node->type != KERNEL_CONSTANT || node->n_columns == 0) &&
+         node->first >= 0 &&
+         node->first < kernel->n_parameters - node->n_scales - shaped;
+}
+
+static KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
+  if (TYPEOF(code) != INTSXP || XLENGTH(code) < NODE_HEAD ||
+      XLENGTH(code) > INT_MAX / 4)
+    reject("kernel");
+  const int *const field = INTEGER_RO(code);
+  if (field[0] < 0 || field[0] > KERNEL_PRODUCT)
+    reject("kernel");
+  KernelNode node = {.type = (KernelType)field[0]};
+  if (node.type >= KERNEL_SUM) {
+    node.left = field[1];
+    node.right = field[2];
+    if (node.left < 0 || node.left >= node.right || node.right >= index)
+      reject("kernel");
+    return node;
+  }
+  node.first = field[1];
+  node.n_scales = field[2];
+  node.n_columns = (int)XLENGTH(code) - NODE_HEAD;
+  node.columns = field + NODE_HEAD;
+  if (!leaf_is_sound(kernel, &node))
+    reject("kernel");
+  return node;
+}
+
+/* Every node but the last must have exactly one parent. */
+static void check_tree(const Context *ctx, const Kernel *kernel) {
+  double *const parents = new_zeros(ctx, (size_t)kernel->n_nodes);
+  for (int t = 0; t < kernel->n_nodes; t++)
+    if (kernel->nodes[t].type >= KERNEL_SUM) {
+      parents[kernel->nodes[t].left]++;
+      parents[kernel->nodes[t].right]++;
+    }
+  for (int t = 0; t < kernel->n_nodes - 1; t++)
+    if (parents[t] != 1)
+      reject("kernel");
+}
+
+Kernel *get_kernel(const Context *ctx, SEXP model, Points knots, int d) {
+  SEXP program = element(model, "program");
+  if (TYPEOF(program) != VECSXP || XLENGTH(program) < 1 ||
+      XLENGTH(program) > INT_MAX)
+    reject("kernel");
+  if (knots.n < 1 || knots.n > INT_MAX / (2 * TILE_ROWS))
+    reject("knots");
+  Kernel *const kernel = ctx->allocate(sizeof(Kernel));
+  kernel->d = d;
+  kernel->n_nodes = (int)XLENGTH(program);
+  kernel->n_parameters = get_length(model, "parameters");
+  kernel->parameters =
+      get_doubles(model, "parameters", (size_t)kernel->n_parameters);
+  for (int p = 0; p < kernel->n_parameters; p++)
+    if (!(kernel->parameters[p] >= 0))
+      reject("parameters");
+  kernel->nodes = ctx->allocate((size_t)kernel->n_nodes * sizeof(KernelNode));
+  for (int t = 0; t < kernel->n_nodes; t++)
+    kernel->nodes[t] = get_node(kernel, VECTOR_ELT(program, t), t);
+  check_tree(ctx, kernel);
+  kernel_bind(ctx, kernel, knots);
+  return kernel;
+}
+
+int get_inputs(SEXP model) {
+  SEXP knots = element(model, "knots");
+  if (!Rf_isMatrix(knots))
+    reject("knots");
+  return Rf_ncols(knots);
+}
+
+Points get_knots(SEXP model) {
+  return get_points(model, "knots", get_inputs(model));
+}
+
+/* The model has the coefficients, and the rows the design, under one name. */
+static Linear get_linear(SEXP model, SEXP rows, const char *name, int n) {
+  Linear linear = {get_length(model, name), NULL, NULL};
+  linear.coefficients = get_doubles(model, name, (size_t)linear.p);
+  if (linear.p > 0 && !Rf_isNull(rows))
+    linear.x = get_doubles(rows, name, area(n, linear.p));
+  return linear;
+}
+
+Rows get_rows(SEXP model, SEXP rows) {
+  Rows out = {.noise = get_number(model, "noise", 0, INFINITY)};
+  if (!Rf_isNull(rows)) {
+    out.points = get_points(rows, "x", get_inputs(model));
+    out.y = get_doubles(rows, "y", (size_t)out.points.n);
+    out.weights = get_optional(rows, "weights", (size_t)out.points.n);
+    out.offset = get_optional(rows, "offset", (size_t)out.points.n);
+  }
+  out.trend = get_linear(model, rows, "trend", out.points.n);
+  out.log_noise = get_linear(model, rows, "log_noise", out.points.n);
+  return out;
+}

@@ -1,0 +1,90 @@
+/* Checked access to the elements of R lists. */
+#include "bridge.h"
+
+#include <string.h>
+
+/* Leaves room to round a size up to a whole tile without overflow. */
+enum { LARGEST_SIDE = 2000000000 };
+
+void reject(const char *part) {
+  SEXP package = PROTECT(Rf_mkString("sparsegp"));
+  SEXP namespace = PROTECT(R_FindNamespace(package));
+  SEXP name = PROTECT(Rf_mkString(part));
+  SEXP call = PROTECT(Rf_lang2(Rf_install("abort_damaged"), name));
+  Rf_eval(call, namespace);
+  UNPROTECT(4);
+  Rf_error("invalid '%s'", part);
+}
+
+static R_xlen_t position(SEXP list, const char *name) {
+  if (TYPEOF(list) != VECSXP)
+    reject(name);
+  SEXP names = Rf_getAttrib(list, R_NamesSymbol);
+  for (R_xlen_t i = 0; i < Rf_xlength(names); i++)
+    if (strcmp(CHAR(STRING_ELT(names, i)), name) == 0)
+      return i;
+  return -1;
+}
+
+SEXP element(SEXP list, const char *name) {
+  const R_xlen_t i = position(list, name);
+  return i < 0 ? R_NilValue : VECTOR_ELT(list, i);
+}
+
+const double *get_doubles(SEXP list, const char *name, size_t size) {
+  SEXP x = element(list, name);
+  if (TYPEOF(x) != REALSXP || (size_t)XLENGTH(x) != size)
+    reject(name);
+  return REAL_RO(x);
+}
+
+const double *get_optional(SEXP list, const char *name, size_t size) {
+  return Rf_isNull(element(list, name)) ? NULL : get_doubles(list, name, size);
+}
+
+int get_length(SEXP list, const char *name) {
+  SEXP x = element(list, name);
+  if (TYPEOF(x) != REALSXP || XLENGTH(x) > LARGEST_SIDE)
+    reject(name);
+  return (int)XLENGTH(x);
+}
+
+double get_number(SEXP list, const char *name, double low, double high) {
+  SEXP x = element(list, name);
+  const int type = TYPEOF(x);
+  if ((type != REALSXP && type != INTSXP && type != LGLSXP) || XLENGTH(x) != 1)
+    reject(name);
+  const double value = Rf_asReal(x);
+  if (!(value >= low && value <= high))
+    reject(name);
+  return value;
+}
+
+int get_integer(SEXP list, const char *name, int low, int high) {
+  return (int)get_number(list, name, low, high);
+}
+
+Points get_points(SEXP list, const char *name, int columns) {
+  SEXP x = element(list, name);
+  if (!Rf_isMatrix(x) || Rf_ncols(x) != columns || Rf_nrows(x) > LARGEST_SIDE)
+    reject(name);
+  const int n = Rf_nrows(x);
+  const Points points = {get_doubles(list, name, area(n, columns)), n, n};
+  return points;
+}
+
+double *put_doubles(SEXP list, const char *name, size_t size) {
+  const R_xlen_t i = position(list, name);
+  SET_VECTOR_ELT(list, i, Rf_allocVector(REALSXP, (R_xlen_t)size));
+  return REAL(VECTOR_ELT(list, i));
+}
+
+double *put_matrix(SEXP list, const char *name, int rows, int cols) {
+  const R_xlen_t i = position(list, name);
+  SET_VECTOR_ELT(list, i, Rf_allocMatrix(REALSXP, rows, cols));
+  return REAL(VECTOR_ELT(list, i));
+}
+
+void put_number(SEXP list, const char *name, double value) {
+  *put_doubles(list, name, 1) = value;
+}

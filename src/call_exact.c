@@ -1,0 +1,66 @@
+/* The exact model. Its knots are the rows' inputs. */
+#include "bridge.h"
+
+#include "linalg/factor.h"
+#include "model/exact.h"
+
+#include <math.h>
+#include <string.h>
+
+static SEXP new_result(void) {
+  const char *names[] = {"value", "quadratic", "jitter", "gradient",
+                         "alpha", "root",      ""};
+  return Rf_mkNamed(VECSXP, names);
+}
+
+static void put_solution(SEXP out, const Exact *exact) {
+  const size_t n = (size_t)exact->kernel->knots.n;
+  put_number(out, "value", exact->value);
+  put_number(out, "quadratic", exact->quadratic);
+  put_number(out, "jitter", exact->jitter);
+  memcpy(put_doubles(out, "alpha", n), exact->alpha, n * sizeof(double));
+}
+
+SEXP call_exact(SEXP model, SEXP rows, SEXP request) {
+  const Rows data = get_rows(model, rows);
+  const int n = data.points.n;
+  const Context *const ctx = get_context(model, n, (n + 200.0) * n * n / 3);
+  const Kernel *const kernel =
+      get_kernel(ctx, model, data.points, get_inputs(model));
+  Exact exact = exact_new(ctx, kernel);
+  if (!exact_solve(ctx, &data, &exact))
+    return R_NilValue;
+  SEXP out = PROTECT(new_result());
+  put_solution(out, &exact);
+  if (get_integer(request, "posterior", 0, 1))
+    cholesky_root(ctx, n, exact.matrix, put_matrix(out, "root", n, n));
+  if (get_integer(request, "gradient", 0, 1)) {
+    const size_t size = gradient_size(kernel, &data, 0);
+    double *const gradient = put_doubles(out, "gradient", size);
+    memset(gradient, 0, size * sizeof(double));
+    exact_invert(ctx, &exact);
+    exact_gradient(ctx, &data, &exact, NULL, gradient);
+  }
+  UNPROTECT(1);
+  return out;
+}
+
+/* The model's knots are the old rows, with which `rows` starts. */
+SEXP call_exact_append(SEXP model, SEXP state, SEXP rows) {
+  const Rows data = get_rows(model, rows);
+  const int n = data.points.n, old = get_knots(model).n;
+  if (old < 1 || old >= n)
+    reject("knots");
+  const double *const old_root = get_doubles(state, "root", area(old, old));
+  const Context *const ctx = get_context(model, n, 2.0 * n * n * (n - old));
+  Exact exact =
+      exact_new(ctx, get_kernel(ctx, model, data.points, get_inputs(model)));
+  exact.jitter = get_number(state, "jitter", 0, INFINITY);
+  SEXP out = PROTECT(new_result());
+  const int sound = exact_append(ctx, &data, old, old_root, &exact,
+                                 put_matrix(out, "root", n, n));
+  if (sound)
+    put_solution(out, &exact);
+  UNPROTECT(1);
+  return sound ? out : R_NilValue;
+}

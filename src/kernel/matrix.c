@@ -1,0 +1,113 @@
+#include "matrix.h"
+
+#include <string.h>
+
+/* Small tiles stay in cache, and waste little above the diagonal. */
+enum { KNOTS = 128, ROWS = 32 };
+
+typedef struct {
+  const Kernel *kernel;
+  Points rows;
+  int lower;
+  double jitter;
+  double *out;     /* when filling */
+  const double *g; /* for the adjoint */
+  KernelTile **tiles;
+  double **seeds;
+} Walk;
+
+/* The lower triangle stands for both halves, so it counts twice. */
+static void gather_seed(const Walk *walk, const KernelTile *tile, int first_row,
+                        double *seed) {
+  const int m = walk->kernel->knots.n, count = tile->n_knots;
+  for (int i = 0; i < tile->rows.n; i++) {
+    const double *const g = walk->g + tile->first_knot + area(first_row + i, m);
+    double *const out = seed + area(i, tile->ld);
+    const int diagonal = first_row + i - tile->first_knot;
+    const int above = walk->lower ? max_int(0, min_int(diagonal, count)) : 0;
+    memset(out, 0, (size_t)above * sizeof(double));
+    tile->simd->combine(count - above, 1, g + above, walk->lower, g + above,
+                        out + above);
+    if (diagonal >= 0 && diagonal < count)
+      out[diagonal] = g[diagonal] * (1 + walk->jitter);
+  }
+}
+
+static void walk_task(const void *job, int task, int lane) {
+  const Walk *const walk = job;
+  KernelTile *const tile = walk->tiles[lane];
+  const int m = walk->kernel->knots.n, first = task * ROWS;
+  const Points rows = some_points(walk->rows, first, ROWS);
+  for (int j = walk->lower ? first : 0; j < m; j += KNOTS) {
+    const int count = min_int(KNOTS, m - j);
+    const double *const k = kernel_fill(tile, rows, j, count);
+    if (walk->g) {
+      gather_seed(walk, tile, first, walk->seeds[lane]);
+      kernel_adjoint(tile, walk->seeds[lane]);
+    } else {
+      for (int i = 0; i < rows.n; i++)
+        memcpy(walk->out + j + area(first + i, m), k + area(i, tile->ld),
+               (size_t)count * sizeof(double));
+    }
+  }
+}
+
+static void run_walk(const Context *ctx, Walk walk, double *d_parameters,
+                     double *d_knots) {
+  const void *const mark = ctx->mark();
+  const int m = walk.kernel->knots.n, adjoint = walk.g != NULL;
+  const double flops = kernel_flops(walk.kernel) * m * walk.rows.n;
+  const int lanes = lanes_for(ctx, flops);
+  walk.tiles = ctx->allocate((size_t)lanes * sizeof(KernelTile *));
+  walk.seeds = ctx->allocate((size_t)lanes * sizeof(double *));
+  for (int lane = 0; lane < lanes; lane++) {
+    walk.tiles[lane] =
+        kernel_tile(ctx, walk.kernel, min_int(m, KNOTS), ROWS, adjoint);
+    walk.seeds[lane] =
+        adjoint ? new_doubles(ctx, area(walk.tiles[lane]->ld, ROWS)) : NULL;
+  }
+  const Tasks tasks = {
+      count_blocks(walk.rows.n, ROWS), lanes, adjoint, flops, walk_task, &walk};
+  run_tasks(ctx, &tasks);
+  /* A knot is on both sides of the square, and the tiles move only one. */
+  for (int lane = 0; adjoint && lane < lanes; lane++)
+    kernel_collect(walk.tiles[lane], d_parameters, d_knots, 2);
+  ctx->release(mark);
+}
+
+void kernel_cross(const Context *ctx, const Kernel *kernel, Points rows,
+                  double *out) {
+  const Walk walk = {.kernel = kernel, .rows = rows, .out = out};
+  run_walk(ctx, walk, NULL, NULL);
+}
+
+void kernel_square(const Context *ctx, const Kernel *kernel, double jitter,
+                   double *out) {
+  const int m = kernel->knots.n;
+  const Walk walk = {
+      .kernel = kernel, .rows = kernel->knots, .lower = 1, .out = out};
+  run_walk(ctx, walk, NULL, NULL);
+  for (int j = 0; j < m; j++)
+    out[j + area(j, m)] *= 1 + jitter;
+}
+
+void kernel_square_adjoint(const Context *ctx, const Kernel *kernel,
+                           double jitter, const double *g, double *d_parameters,
+                           double *d_knots) {
+  const Walk walk = {.kernel = kernel,
+                     .rows = kernel->knots,
+                     .lower = !d_knots,
+                     .jitter = jitter,
+                     .g = g};
+  run_walk(ctx, walk, d_parameters, d_knots);
+}
+
+void kernel_variances(const Context *ctx, const Kernel *kernel, Points rows,
+                      double *out) {
+  KernelTile *const tile = kernel_tile(ctx, kernel, 1, rows.n, 0);
+  for (int first = 0; first < rows.n; first += TILE_ROWS) {
+    const Points part = some_points(rows, first, TILE_ROWS);
+    memcpy(out + first, kernel_diagonal(tile, part),
+           (size_t)part.n * sizeof(double));
+  }
+}

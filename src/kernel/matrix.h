@@ -1,0 +1,26 @@
+/* Whole covariance matrices, built tile by tile from the main thread. The
+ * kernel has m knots. */
+#ifndef SGP_KERNEL_MATRIX_H
+#define SGP_KERNEL_MATRIX_H
+
+#include "kernel.h"
+
+/* K(knots, rows), m by rows.n. */
+void kernel_cross(const Context *ctx, const Kernel *kernel, Points rows,
+                  double *out);
+
+/* The lower triangle of K(knots, knots), with its diagonal times 1 + jitter. */
+void kernel_square(const Context *ctx, const Kernel *kernel, double jitter,
+                   double *out);
+
+/* Adds the derivatives through that matrix, given the symmetric g = dF/dK.
+ * If d_knots is NULL, only the lower triangle of g is read. */
+void kernel_square_adjoint(const Context *ctx, const Kernel *kernel,
+                           double jitter, const double *g, double *d_parameters,
+                           double *d_knots);
+
+/* k(x, x) for each row. */
+void kernel_variances(const Context *ctx, const Kernel *kernel, Points rows,
+                      double *out);
+
+#endif

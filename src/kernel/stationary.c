@@ -1,0 +1,158 @@
+/* Kernels that are a function of the distance between features: the inputs
+ * over their length-scales, points on circles for the periodic kernel, and
+ * none for the constant. See docs/derivations.md, "Kernels". */
+#include "leaf.h"
+
+#include <math.h>
+
+static const double TURN = 6.283185307179586477;
+
+static int scale_index(const KernelNode *node, int c) {
+  return node->n_scales > 1 ? 1 + c : 1;
+}
+
+static int shape_index(const KernelNode *node) { return 1 + node->n_scales; }
+
+/* Input c of point i, measured from the first knot: a large common offset
+ * would otherwise cost digits when the input is scaled. */
+static double centred(const Kernel *kernel, const KernelNode *node,
+                      Points points, int i, int c) {
+  const int column = node->columns[c];
+  return points.x[i + column * points.ld] -
+         kernel->knots.x[column * kernel->knots.ld];
+}
+
+static double frequency(const Kernel *kernel, const KernelNode *node) {
+  return TURN / kernel->parameters[node->first + shape_index(node)];
+}
+
+static void features(const Kernel *kernel, const KernelNode *node,
+                     Points points, double *out, ptrdiff_t point_step,
+                     ptrdiff_t feature_step) {
+  for (int c = 0; c < node->n_columns; c++) {
+    const double scale =
+        1 / kernel->parameters[node->first + scale_index(node, c)];
+    if (node->type != KERNEL_PERIODIC) {
+      double *const to = out + c * feature_step;
+      for (int i = 0; i < points.n; i++)
+        to[i * point_step] = scale * centred(kernel, node, points, i, c);
+      continue;
+    }
+    const double rate = frequency(kernel, node);
+    for (int i = 0; i < points.n; i++) {
+      const double angle = rate * centred(kernel, node, points, i, c);
+      double *const to = out + i * point_step + 2 * feature_step * c;
+      to[0] = scale * cos(angle);
+      to[feature_step] = scale * sin(angle);
+    }
+  }
+}
+
+static Pairs pairs_at(const KernelTile *tile, const KernelNode *node,
+                      const NodeTile *work, int row) {
+  const Pairs pairs = {round_up(tile->n_knots, SIMD_PAD),
+                       node->n_features,
+                       node->z + tile->first_knot,
+                       work->x + area(row, node->n_features),
+                       tile->kernel->ld,
+                       tile->ld};
+  return pairs;
+}
+
+static double *shifted(double *p, size_t by) { return p ? p + by : NULL; }
+
+static void fill(const KernelTile *tile, const KernelNode *node,
+                 NodeTile *work) {
+  const double *const theta = tile->kernel->parameters + node->first;
+  const Profile profile = {
+      node->type <= KERNEL_RQ ? (ProfileType)node->type : PROFILE_SE, theta[0],
+      node->type == KERNEL_RQ ? theta[shape_index(node)] : 0};
+  for (int row = 0; row < tile->rows.n; row += SIMD_POINTS) {
+    const Pairs pairs = pairs_at(tile, node, work, row);
+    tile->simd->distances(&pairs, work->value + area(row, tile->ld));
+    for (int i = row; i < row + SIMD_POINTS; i++) {
+      const size_t at = area(i, tile->ld);
+      tile->simd->profile(&profile, pairs.m, work->value + at,
+                          shifted(work->slope, at), shifted(work->shape, at));
+    }
+  }
+}
+
+/* The period turns the rows' angles too; collect() adds the knots' part. */
+static double period_through_row(const KernelTile *tile, const KernelNode *node,
+                                 const NodeTile *work, int i) {
+  const Kernel *const kernel = tile->kernel;
+  const size_t at = area(i, tile->ld);
+  const int m = tile->n_knots;
+  double sum = 0;
+  tile->simd->multiply(m, work->g + at, work->value + at, tile->spare);
+  for (int c = 0; c < node->n_columns; c++) {
+    const double *const z =
+        node->z + tile->first_knot + area(2 * c, kernel->ld);
+    const double *const x = work->x + area(i, node->n_features) + area(2, c);
+    const double d_angle =
+        x[0] * tile->simd->dot(m, tile->spare, z + kernel->ld) -
+        x[1] * tile->simd->dot(m, tile->spare, z);
+    sum -= d_angle * centred(kernel, node, tile->rows, i, c);
+  }
+  return sum * frequency(kernel, node);
+}
+
+static void adjoint(const KernelTile *tile, const KernelNode *node,
+                    NodeTile *work) {
+  const double *const slope = work->slope ? work->slope : work->value;
+  for (int row = 0; row < tile->rows.n; row += SIMD_POINTS) {
+    const Pairs pairs = pairs_at(tile, node, work, row);
+    const size_t at = area(row, tile->ld);
+    tile->simd->pull(&pairs, work->g + at, work->value + at, slope + at,
+                     work->dz + tile->first_knot, work->sums);
+  }
+  if (node->type != KERNEL_RQ && node->type != KERNEL_PERIODIC)
+    return;
+  for (int i = 0; i < tile->rows.n; i++) {
+    const size_t at = area(i, tile->ld);
+    tile->derivatives[node->first + shape_index(node)] +=
+        node->type == KERNEL_RQ
+            ? tile->simd->dot(tile->n_knots, work->g + at, work->shape + at)
+            : period_through_row(tile, node, work, i);
+  }
+}
+
+static void diagonal(const KernelTile *tile, const KernelNode *node,
+                     double *out) {
+  for (int i = 0; i < tile->rows.n; i++)
+    out[i] = tile->kernel->parameters[node->first];
+}
+
+static void collect(const KernelTile *tile, const KernelNode *node,
+                    const NodeTile *work, double *d_parameters, double *d_knots,
+                    double knot_weight) {
+  const Kernel *const kernel = tile->kernel;
+  const int m = kernel->knots.n, ld = kernel->ld;
+  const int periodic = node->type == KERNEL_PERIODIC;
+  for (int f = 0; f <= node->n_features; f++)
+    for (int v = 0; v < SIMD_PAD; v++)
+      d_parameters[f < node->n_features ? scale_index(node, f) : 0] +=
+          work->sums[v + area(f, SIMD_PAD)];
+  for (int c = 0; c < node->n_columns; c++) {
+    const double scale = kernel->parameters[node->first + scale_index(node, c)];
+    const size_t at = area(periodic ? 2 * c : c, ld);
+    const double *const z = node->z + at, *const dz = work->dz + at;
+    for (int j = 0; j < m; j++) {
+      double slope = dz[j] / scale;
+      if (periodic) {
+        slope =
+            (z[j] * dz[j + ld] - z[j + ld] * dz[j]) * frequency(kernel, node);
+        d_parameters[shape_index(node)] -=
+            slope * centred(kernel, node, kernel->knots, j, c);
+      }
+      if (d_knots)
+        d_knots[j + area(node->columns[c], m)] += knot_weight * slope;
+    }
+  }
+}
+
+const Leaf *leaf_stationary(void) {
+  static const Leaf leaf = {features, fill, adjoint, diagonal, collect};
+  return &leaf;
+}

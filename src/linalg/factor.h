@@ -1,0 +1,39 @@
+/* Blocked factorisations of n-by-n matrices, from the main thread. A "root"
+ * of A = L L' is the upper triangle U = L^-T, so that A^-1 = U U'. */
+#ifndef SGP_FACTOR_H
+#define SGP_FACTOR_H
+
+#include "product.h"
+
+/* Writes the lower triangle of the matrix to factorise, with this jitter. */
+typedef void (*Builder)(const void *job, double jitter, double *a);
+
+/* Builds a matrix and replaces its lower triangle by L, raising *jitter until
+ * that works. Returns 0 if nothing does, as for a matrix that is not finite. */
+int cholesky(const Context *ctx, int n, Builder build, const void *job,
+             double *jitter, double *l);
+
+/* log |L L'| */
+double cholesky_log_det(int n, const double *l);
+
+/* x becomes (L L')^-1 x. */
+void cholesky_solve(const Context *ctx, int n, const double *l, double *x);
+
+void cholesky_root(const Context *ctx, int n, const double *l, double *root);
+
+/* The lower triangle of U U'. */
+void root_square(const Context *ctx, int n, const double *root, double *out);
+
+/* out = U x, and out = U' x; out is not x. */
+void root_times(const Context *ctx, int n, const double *root, const double *x,
+                double *out);
+void root_cross(const Context *ctx, int n, const double *root, const double *x,
+                double *out);
+
+/* A symmetric a, whole, becomes t a t' for a triangle t. */
+void sandwich(const Context *ctx, int n, Operand t, double *a);
+
+/* Copies the lower triangle to the upper. */
+void mirror_lower(int n, double *a);
+
+#endif

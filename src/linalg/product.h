@@ -1,0 +1,61 @@
+/* The one matrix product. Matrices are stored by columns, as in R. */
+#ifndef SGP_PRODUCT_H
+#define SGP_PRODUCT_H
+
+#include "../context.h"
+
+typedef enum { FULL, LOWER, UPPER } Shape;
+
+/* Entry (i, j) is data[i * row + j * col], and one stride is 1. A triangular
+ * operand holds zeros in its other half. */
+typedef struct {
+  const double *data;
+  ptrdiff_t row, col;
+  Shape shape;
+  const double *packed; /* from prepack(), or NULL */
+} Operand;
+
+/* c (m by n) = alpha a b, plus c if add. With `lower`, only the lower
+ * triangle is wanted, and the entries above it are left undefined. */
+typedef struct {
+  int m, n, k;
+  Operand a, b;
+  double *c;
+  ptrdiff_t ldc;
+  double alpha;
+  int add, lower;
+} Product;
+
+static inline Operand operand(const double *data, ptrdiff_t ld, Shape shape) {
+  const Operand a = {data, 1, ld, shape, NULL};
+  return a;
+}
+
+/* The transpose of a matrix that is stored with this shape. */
+static inline Operand transposed(const double *data, ptrdiff_t ld,
+                                 Shape shape) {
+  const Shape flipped = shape == FULL ? FULL : shape == LOWER ? UPPER : LOWER;
+  const Operand a = {data, ld, 1, flipped, NULL};
+  return a;
+}
+
+/* Plain c = a b, for the caller to amend. */
+static inline Product product_of(int m, int n, int k, Operand a, Operand b,
+                                 double *c, ptrdiff_t ldc) {
+  const Product p = {m, n, k, a, b, c, ldc, 1, 0, 0};
+  return p;
+}
+
+/* Gives each lane packing space for products with no side over `extent`. */
+void product_reserve(Context *ctx, int extent);
+
+/* Packs an m-by-k left operand once, for many products. */
+Operand prepack(const Context *ctx, int m, int k, Operand a);
+
+/* On one lane, from inside a task. */
+void product_on(const Context *ctx, int lane, Product p);
+
+/* On every lane, from the main thread. */
+void product(const Context *ctx, Product p);
+
+#endif

@@ -1,0 +1,125 @@
+/* The search for the mode. */
+#include "laplace.h"
+
+#include <math.h>
+
+enum { MAX_STEPS = 100, MAX_HALVINGS = 40 };
+
+/* Keeps 1 / W, and z, finite. */
+static const double LEAST_WEIGHT = 1e-100;
+
+/* A latent vector f = K a, measured from the mean. */
+typedef struct {
+  double *a, *f;
+} Point;
+
+typedef struct {
+  const Likelihood *likelihood;
+  const Rows *rows;
+  const double *mean;
+  Point now, target;
+} Search;
+
+static double weight_of(const Rows *rows, int i) {
+  return rows->weights ? rows->weights[i] : 1;
+}
+
+/* log p(y | f) - f'K^-1 f / 2, this far from `now` towards `target`. */
+static double log_joint(const Search *s, double step) {
+  double sum = 0;
+  for (int i = 0; i < s->rows->points.n; i++) {
+    const double a = (1 - step) * s->now.a[i] + step * s->target.a[i];
+    const double f = (1 - step) * s->now.f[i] + step * s->target.f[i];
+    const Terms t = s->likelihood->terms(s->rows->y[i], s->mean[i] + f);
+    sum += weight_of(s->rows, i) * t.value - a * f / 2;
+  }
+  return sum;
+}
+
+static void linearise(const Search *s, const Laplace *out) {
+  for (int i = 0; i < s->rows->points.n; i++) {
+    const Terms t = s->likelihood->terms(s->rows->y[i], out->mode[i]);
+    const double weight = weight_of(s->rows, i);
+    out->w[i] = fmax(-weight * t.d2, LEAST_WEIGHT);
+    out->z[i] = out->mode[i] + weight * t.d1 / out->w[i];
+  }
+}
+
+/* Halves the step until the log joint does not fall, and takes it. */
+static double advance(const Context *ctx, const Search *s, double *joint,
+                      double *mode) {
+  const int n = s->rows->points.n;
+  const double least = *joint - 1e-9 * (n + fabs(*joint));
+  double step = 1, value = log_joint(s, step);
+  for (int cut = 0; !(value >= least) && step > 0; cut++) {
+    step = cut < MAX_HALVINGS ? step / 2 : 0;
+    value = log_joint(s, step);
+    ctx->poll();
+  }
+  ctx->simd->combine(n, 1 - step, s->now.a, step, s->target.a, s->now.a);
+  ctx->simd->combine(n, 1 - step, s->now.f, step, s->target.f, s->now.f);
+  ctx->simd->combine(n, 1, s->mean, 1, s->now.f, mode);
+  *joint = value;
+  return step;
+}
+
+/* y2 = (dF/df) / W, where dF/df = Sigma_ii d3 / 2 comes from the determinant.
+ */
+static void add_gradient(const Search *s, const Latent *latent,
+                         const Rows *working, const double *mode,
+                         double *gradient) {
+  double *const y2 = s->now.a;
+  latent->variances(latent->self, working, y2);
+  for (int i = 0; i < s->rows->points.n; i++) {
+    const Terms t = s->likelihood->terms(s->rows->y[i], mode[i]);
+    y2[i] *= weight_of(s->rows, i) * t.d3 / (2 * working->weights[i]);
+  }
+  latent->gradient(latent->self, working, y2, gradient);
+}
+
+void laplace(const Context *ctx, const Likelihood *likelihood, const Rows *rows,
+             Latent *latent, const double *start, double tolerance,
+             Laplace *out, double *gradient) {
+  const int n = rows->points.n;
+  double *const mean = new_doubles(ctx, (size_t)n);
+  const Search s = {likelihood,
+                    rows,
+                    mean,
+                    {new_zeros(ctx, (size_t)n), new_zeros(ctx, (size_t)n)},
+                    {new_zeros(ctx, (size_t)n), new_zeros(ctx, (size_t)n)}};
+  Rows working = *rows;
+  working.y = out->z;
+  working.weights = out->w;
+  working.noise = 1;
+  rows_mean(rows, 0, n, mean);
+  for (int i = 0; i < n; i++)
+    out->mode[i] =
+        start ? start[i] : likelihood->start(rows->y[i], weight_of(rows, i));
+
+  double joint = log_joint(&s, 0), log_det = 0, last = INFINITY;
+  out->value = NAN;
+  for (int steps = 1;; steps++) {
+    const void *const mark = ctx->mark();
+    linearise(&s, out);
+    if (!latent->solve(latent->self, &working, s.target.a, s.target.f, &log_det,
+                       &latent->jitter))
+      return;
+    ctx->release(mark);
+    double change = 0;
+    for (int i = 0; i < n; i++)
+      change = fmax(change, fabs(mean[i] + s.target.f[i] - out->mode[i]));
+    /* Near the mode, steps that stop shrinking are rounding error. */
+    out->converged = change < tolerance || (change < 1e-4 && change > last / 2);
+    if (out->converged || steps == MAX_STEPS)
+      break;
+    last = advance(ctx, &s, &joint, out->mode) == 1 ? change : INFINITY;
+  }
+
+  for (int i = 0; i < n; i++)
+    log_det += log(out->w[i]);
+  out->value = (out->converged ? log_joint(&s, 1) : joint) - log_det / 2;
+  if (gradient)
+    add_gradient(&s, latent, &working, out->mode, gradient);
+  if (out->converged)
+    ctx->simd->combine(n, 1, mean, 1, s.target.f, out->mode);
+}

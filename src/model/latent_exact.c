@@ -1,0 +1,70 @@
+/* The exact model as the Gaussian step of the Laplace approximation. */
+#include "exact.h"
+#include "laplace.h"
+#include "predict.h"
+
+#include <string.h>
+
+typedef struct {
+  const Context *ctx;
+  Exact model;
+} State;
+
+static int solve(void *self, const Rows *working, double *a, double *f,
+                 double *log_det, double *jitter) {
+  State *const state = self;
+  Exact *const model = &state->model;
+  const int n = working->points.n;
+  if (!exact_solve(state->ctx, working, model))
+    return 0;
+  memcpy(a, model->alpha, (size_t)n * sizeof(double));
+  *log_det = model->log_det;
+  *jitter = model->jitter;
+  /* K a = z - mean - a / W. That cancels where W is tiny and z huge, so such
+   * rows take their covariances afresh. */
+  const Posterior posterior = {model->kernel, a, NULL, NULL};
+  rows_load(working, 0, n, f, model->s);
+  for (int i = 0; i < n; i++) {
+    const double shrinkage = a[i] * model->s[i];
+    f[i] -= shrinkage;
+    if (shrinkage * shrinkage > 1e8) {
+      const void *const mark = state->ctx->mark();
+      predict_rows(state->ctx, &posterior, some_points(working->points, i, 1),
+                   f + i, NULL, NULL);
+      state->ctx->release(mark);
+    }
+  }
+  return 1;
+}
+
+static void variances(void *self, const Rows *working, double *out) {
+  State *const state = self;
+  const int n = working->points.n;
+  const double *const s = state->model.s;
+  exact_invert(state->ctx, &state->model);
+  for (int i = 0; i < n; i++)
+    out[i] = s[i] * (1 - s[i] * state->model.matrix[i + area(i, n)]);
+}
+
+static void gradient(void *self, const Rows *working, const double *y2,
+                     double *out) {
+  State *const state = self;
+  const Simd *const simd = state->ctx->simd;
+  const int n = working->points.n;
+  double *const c = new_zeros(state->ctx, (size_t)n);
+  /* c = C^-1 y2, from the lower triangle. */
+  for (int j = 0; j < n; j++) {
+    const double *const column = state->model.matrix + j + area(j, n);
+    c[j] += simd->dot(n - j, column, y2 + j);
+    simd->combine(n - j - 1, y2[j], column + 1, 1, c + j + 1, c + j + 1);
+  }
+  exact_gradient(state->ctx, working, &state->model, c, out);
+}
+
+Latent latent_exact(const Context *ctx, const Kernel *kernel) {
+  State *const state = ctx->allocate(sizeof(State));
+  state->ctx = ctx;
+  state->model = exact_new(ctx, kernel);
+  const Latent latent = {state, 0, solve, variances, gradient};
+  return latent;
+}

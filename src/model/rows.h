@@ -1,0 +1,43 @@
+/* Data rows, with the trend and the noise that apply to them. */
+#ifndef SGP_ROWS_H
+#define SGP_ROWS_H
+
+#include "../kernel/kernel.h"
+
+#define LOG_TWO_PI 1.837877066409345483561
+
+/* An n-by-p design and its coefficients. */
+typedef struct {
+  int p;
+  const double *x, *coefficients;
+} Linear;
+
+/* Row i has mean offset[i] + trend, and noise variance
+ * noise * exp(log_noise) / weights[i]. offset and weights may be NULL. */
+typedef struct {
+  Points points;
+  const double *y, *weights, *offset;
+  Linear trend, log_noise;
+  double noise;
+} Rows;
+
+/* Views into a flat gradient, whose parts are in this order: the logs of the
+ * kernel's parameters, log(noise), log_noise's coefficients, the trend's, and
+ * the knots. Gradients over separate rows add. */
+typedef struct {
+  double *kernel, *noise, *trend, *knots;
+} Gradient;
+
+size_t gradient_size(const Kernel *kernel, const Rows *rows, int with_knots);
+Gradient gradient_at(const Kernel *kernel, const Rows *rows, double *flat);
+
+void rows_mean(const Rows *rows, int first, int count, double *mean);
+
+/* y less its mean, and the noise variance s. */
+void rows_load(const Rows *rows, int first, int count, double *y, double *s);
+
+/* Adds the derivatives that follow from dF/dmean and dF/dlog(s). */
+void rows_adjoint(const Simd *simd, const Rows *rows, int first, int count,
+                  const double *d_mean, const double *d_log_s, Gradient out);
+
+#endif

@@ -1,0 +1,85 @@
+/* The sparse engine, in the symbols of docs/derivations.md:
+ *
+ *   sparse_root -> sparse_pass1 -> sparse_solve     the value
+ *   -> sparse_pass2 -> sparse_finish                the gradient
+ *
+ * Only the passes see rows, and their results add over any split of them. */
+#ifndef SGP_SPARSE_H
+#define SGP_SPARSE_H
+
+#include "sweep.h"
+
+/* The order is that of sparse_methods in R/engine.R. */
+typedef enum { METHOD_FIC, METHOD_TITSIAS, METHOD_TIGHT } Method;
+
+typedef struct {
+  const Kernel *kernel;
+  Method method;
+  double jitter;
+  const double *root; /* L^-T */
+} Sparse;
+
+/* Pass 1 gives these scalars, then b, then the lower triangle of B - I. */
+enum {
+  SUM_ROWS,
+  SUM_LOG_D,
+  SUM_SQUARES, /* y^2 / D */
+  SUM_PENALTY,
+  SUM_TRACE, /* r / s */
+  SUM_SCALARS
+};
+
+static inline size_t sums_gram(int m) { return SUM_SCALARS + (size_t)m; }
+
+static inline size_t sums_size(int m) { return sums_gram(m) + area(m, m); }
+
+typedef struct {
+  double value;
+  double log_det, quadratic; /* of the rows' covariance Q + D */
+  double *beta;
+  double *root; /* of B; may be NULL when only the value is wanted */
+} Solution;
+
+/* A second response y2 and gamma = B^-1 sum v y2 / D, which carry the Laplace
+ * gradient's term through the mode. */
+typedef struct {
+  const double *y2, *gamma;
+} Tilt;
+
+/* These two return 0 if their matrix is not finite. */
+int sparse_root(const Context *ctx, const Kernel *kernel, double *jitter,
+                double *root);
+int sparse_solve(const Context *ctx, int m, const double *sums, Solution *out);
+
+/* `residuals`, unless NULL, gets r for each row. */
+void sparse_pass1(const Context *ctx, const Sparse *model, const Rows *rows,
+                  double *sums, double *residuals);
+
+/* Pass 2 gives a gradient with knots, then sum h v v' unless it is implied. */
+size_t pass2_size(const Sparse *model, const Rows *rows);
+
+/* `inverse` is B^-1, whole; `tilt` may be NULL. */
+void sparse_pass2(const Context *ctx, const Sparse *model, const Rows *rows,
+                  const double *beta, const double *inverse, const Tilt *tilt,
+                  double *out);
+
+/* Completes the gradient at the start of the summed `pass2`. Of `rows`, only
+ * the numbers of coefficients are read. */
+void sparse_finish(const Context *ctx, const Sparse *model, const Rows *rows,
+                   const double *sums, const double *beta,
+                   const double *inverse, const Tilt *tilt, double *pass2);
+
+/* An upper bound on the exact value, from Titsias or tight sums. */
+double sparse_upper_bound(const Context *ctx, int m, const double *sums);
+
+/* With Titsias and one noise variance, no row needs its own r or v'B^-1 v. */
+static inline int is_uniform(const Sparse *model, const Rows *rows) {
+  return model->method == METHOD_TITSIAS && rows->log_noise.p == 0;
+}
+
+/* Whether L^-1 may be applied after a sum over these rows rather than to each
+ * of them: that saves n m^2 flops, but squares the condition number. */
+int sparse_may_fold(const Context *ctx, const Sparse *model, const Rows *rows,
+                    double limit);
+
+#endif

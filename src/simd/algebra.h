@@ -1,0 +1,158 @@
+/* The micro-kernel and the level-one routines. Part of table.h. */
+
+enum { PANEL = WIDTH * VECTORS };
+
+/* A block `vectors` tall, a constant at each call so that sums stay in
+ * registers. Columns past the last repeat it and are not stored. */
+INLINE void block_of(const int vectors, const Block *p) {
+  Vec sum[SIMD_COLUMNS][VECTORS];
+  ptrdiff_t column[SIMD_COLUMNS];
+  const int rows = p->rows, cols = p->cols, add = p->add;
+  const ptrdiff_t step = p->b_row, ldc = p->ldc;
+  UNROLL
+  for (int j = 0; j < SIMD_COLUMNS; j++) {
+    column[j] = (j < cols ? j : cols - 1) * p->b_col;
+    UNROLL
+    for (int v = 0; v < vectors; v++)
+      sum[j][v] = splat(0);
+  }
+  const double *a = p->a, *const end = a + (ptrdiff_t)p->depth * PANEL;
+  for (const double *b = p->b; a != end; a += PANEL, b += step) {
+    Vec left[VECTORS];
+    UNROLL
+    for (int v = 0; v < vectors; v++)
+      left[v] = load(a + v * WIDTH);
+    UNROLL
+    for (int j = 0; j < SIMD_COLUMNS; j++) {
+      const Vec right = splat(b[column[j]]);
+      UNROLL
+      for (int v = 0; v < vectors; v++) {
+        sum[j][v] = FMA(left[v], right, sum[j][v]);
+      }
+    }
+  }
+  const Vec alpha = splat(p->alpha);
+  double *const c = p->c;
+  if (rows == vectors * WIDTH && cols == SIMD_COLUMNS) {
+    UNROLL
+    for (int j = 0; j < SIMD_COLUMNS; j++) {
+      UNROLL
+      for (int v = 0; v < vectors; v++) {
+        double *const out = c + j * ldc + v * WIDTH;
+        store(out, add ? FMA(alpha, sum[j][v], load(out)) : alpha * sum[j][v]);
+      }
+    }
+    return;
+  }
+  double edge[SIMD_COLUMNS][PANEL];
+  UNROLL
+  for (int j = 0; j < SIMD_COLUMNS; j++) {
+    UNROLL
+    for (int v = 0; v < vectors; v++) {
+      store(edge[j] + v * WIDTH, alpha * sum[j][v]);
+    }
+  }
+  for (int j = 0; j < cols && j < SIMD_COLUMNS; j++)
+    for (int i = 0; i < rows && i < vectors * WIDTH; i++)
+      c[i + j * ldc] = add ? c[i + j * ldc] + edge[j][i] : edge[j][i];
+}
+
+static TARGET void block(const Block *p) {
+  if (p->rows > (VECTORS - 1) * WIDTH)
+    block_of(VECTORS, p);
+#if VECTORS == 4
+  else if (p->rows > 2 * WIDTH)
+    block_of(3, p);
+  else if (p->rows > WIDTH)
+    block_of(2, p);
+#endif
+  else
+    block_of(1, p);
+}
+
+static TARGET void pack(int depth, const double *a, ptrdiff_t lda,
+                        double *packed) {
+  for (ptrdiff_t k = 0; k < depth; k++) {
+    UNROLL
+    for (int v = 0; v < PANEL; v += WIDTH) {
+      store(packed + k * PANEL + v, load(a + k * lda + v));
+    }
+  }
+}
+
+static TARGET void combine(int n, double a, const double *x, double b,
+                           const double *y, double *out) {
+  int i = 0;
+  for (; i + WIDTH <= n; i += WIDTH)
+    store(out + i, FMA(splat(a), load(x + i), b * load(y + i)));
+  for (; i < n; i++)
+    out[i] = a * x[i] + b * y[i];
+}
+
+static TARGET void multiply(int n, const double *x, const double *y,
+                            double *out) {
+  int i = 0;
+  for (; i + WIDTH <= n; i += WIDTH)
+    store(out + i, load(x + i) * load(y + i));
+  for (; i < n; i++)
+    out[i] = x[i] * y[i];
+}
+
+static TARGET double dot(int n, const double *x, const double *y) {
+  Vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
+  int i = 0;
+  for (; i + 4 * WIDTH <= n; i += 4 * WIDTH) {
+    UNROLL
+    for (int v = 0; v < 4; v++) {
+      sum[v] = FMA(load(x + i + v * WIDTH), load(y + i + v * WIDTH), sum[v]);
+    }
+  }
+  for (; i + WIDTH <= n; i += WIDTH)
+    sum[0] = FMA(load(x + i), load(y + i), sum[0]);
+  double result = total((sum[0] + sum[1]) + (sum[2] + sum[3]));
+  for (; i < n; i++)
+    result += x[i] * y[i];
+  return result;
+}
+
+/* Forward substitution on `vectors` vectors of rows. */
+INLINE void solve_of(const int vectors, int n, const double *l, ptrdiff_t ldl,
+                     double *x, ptrdiff_t ldx) {
+  for (int j = 0; j < n; j++) {
+    Vec sum[4];
+    double *const out = x + j * ldx;
+    UNROLL
+    for (int v = 0; v < vectors; v++)
+      sum[v] = load(out + v * WIDTH);
+    for (int k = 0; k < j; k++) {
+      const Vec factor = splat(-l[j + k * ldl]);
+      UNROLL
+      for (int v = 0; v < vectors; v++) {
+        sum[v] = FMA(factor, load(x + k * ldx + v * WIDTH), sum[v]);
+      }
+    }
+    const double scale = 1 / l[j + j * ldl];
+    UNROLL
+    for (int v = 0; v < vectors; v++) {
+      store(out + v * WIDTH, scale * sum[v]);
+    }
+  }
+}
+
+static TARGET void solve(int rows, int n, const double *l, ptrdiff_t ldl,
+                         double *x, ptrdiff_t ldx) {
+  int i = 0;
+  for (; i + 4 * WIDTH <= rows; i += 4 * WIDTH)
+    solve_of(4, n, l, ldl, x + i, ldx);
+  for (; i + WIDTH <= rows; i += WIDTH)
+    solve_of(1, n, l, ldl, x + i, ldx);
+  if (i == rows)
+    return;
+  double edge[SIMD_LEAF * WIDTH] = {0};
+  const size_t bytes = (size_t)(rows - i) * sizeof(double);
+  for (int j = 0; j < n; j++)
+    memcpy(edge + j * WIDTH, x + i + j * ldx, bytes);
+  solve_of(1, n, l, ldl, edge, WIDTH);
+  for (int j = 0; j < n; j++)
+    memcpy(x + i + j * ldx, edge + j * WIDTH, bytes);
+}

@@ -1,0 +1,21 @@
+/* The vector routines at 512 bits. SGP_EMULATE_AVX512 builds the same shapes
+ * from AVX2 instructions, so that they can be tested on any recent CPU. */
+#include "simd.h"
+
+#ifdef SGP_WIDE_VECTORS
+#include <immintrin.h>
+
+#define NAME "avx512"
+#define TABLE simd_avx512
+#define WIDTH 8
+#define VECTORS 4
+#ifdef SGP_EMULATE_AVX512
+#define TARGET __attribute__((target("avx2,fma")))
+#else
+#define TARGET __attribute__((target("avx512f")))
+#define FMA(a, b, c) ((Vec)_mm512_fmadd_pd(a, b, c))
+#define SQRT _mm512_sqrt_pd
+#define MIN _mm512_min_pd
+#endif
+#include "table.h"
+#endif

@@ -1,0 +1,96 @@
+/* The table of vector routines for one instruction set. The contract of each
+ * entry is here; docs/architecture.md says how to add an instruction set. */
+#ifndef SGP_SIMD_H
+#define SGP_SIMD_H
+
+#include <stddef.h>
+
+#if defined(__GNUC__) && !defined(SGP_NO_VECTORS)
+#define SGP_VECTORS 1
+/* GCC on Windows misaligns AVX spills (GCC bug 54412). */
+#if defined(__x86_64__) && !defined(_WIN32)
+#define SGP_WIDE_VECTORS 1
+#endif
+#endif
+
+enum {
+  SIMD_PAD = 8,        /* doubles in the widest vector */
+  SIMD_MAX_PANEL = 32, /* every panel height divides this */
+  SIMD_COLUMNS = 6,    /* columns of a product block */
+  SIMD_POINTS = 4,     /* data rows that the kernel routines take at once */
+  SIMD_LEAF = 16       /* largest triangle that solve() takes */
+};
+
+typedef enum {
+  PROFILE_SE,
+  PROFILE_MATERN12,
+  PROFILE_MATERN32,
+  PROFILE_MATERN52,
+  PROFILE_RQ
+} ProfileType;
+
+/* A stationary kernel as a function of the squared distance. */
+typedef struct {
+  ProfileType type;
+  double variance, alpha;
+} Profile;
+
+/* c (rows by cols) = alpha a b, plus c if add. a is a packed panel, with
+ * (i, k) at a[i + k * panel] and zeros below its last row; b has (k, j) at
+ * b[k * b_row + j * b_col]. rows <= panel and cols <= SIMD_COLUMNS. */
+typedef struct {
+  int rows, cols, depth, add;
+  double alpha;
+  const double *a, *b;
+  ptrdiff_t b_row, b_col, ldc;
+  double *c;
+} Block;
+
+/* m knots against SIMD_POINTS data rows, in d features. m is a multiple of
+ * SIMD_PAD. Knot j has feature c at z[j + c * ldz], row i at x[c + i * d], and
+ * their pair is entry j + i * ld of a tile. */
+typedef struct {
+  int m, d;
+  const double *z, *x;
+  ptrdiff_t ldz, ld;
+} Pairs;
+
+typedef struct {
+  const char *name;
+  int width, panel;
+  void (*block)(const Block *block);
+  /* Copies `depth` columns of one whole panel. */
+  void (*pack)(int depth, const double *a, ptrdiff_t lda, double *packed);
+  /* x (rows by n) becomes x l^-T, for a lower triangle l. */
+  void (*solve)(int rows, int n, const double *l, ptrdiff_t ldl, double *x,
+                ptrdiff_t ldx);
+  double (*dot)(int n, const double *x, const double *y);
+  /* out = a x + b y; out may be x or y. */
+  void (*combine)(int n, double a, const double *x, double b, const double *y,
+                  double *out);
+  void (*multiply)(int n, const double *x, const double *y, double *out);
+  void (*distances)(const Pairs *pairs, double *tile);
+  /* Turns r^2 into k in place; n is a multiple of SIMD_PAD. Unless slope is
+   * NULL it gets -2 dk/dr^2 and, for RQ, shape gets dk/dlog(alpha). SE writes
+   * no slope, because its slope is k. */
+  void (*profile)(const Profile *profile, int n, double *value, double *slope,
+                  double *shape);
+  /* With s = g * slope and e = z - x: dz (laid out as z) loses sum_i s e, and
+   * the SIMD_PAD partial sums at sums[c * SIMD_PAD] gain sum s e^2 for c < d
+   * and sum g * value for c = d. */
+  void (*pull)(const Pairs *pairs, const double *g, const double *value,
+               const double *slope, double *dz, double *sums);
+} Simd;
+
+const Simd *simd_base(void);
+const Simd *simd_avx2(void);
+const Simd *simd_avx512(void);
+
+/* The tables that this CPU can run, fastest first; NULL past the last. */
+const Simd *simd_available(int index);
+
+/* Flushes denormals, which are slow, to zero until simd_restore(). */
+unsigned simd_flush_denormals(void);
+void simd_restore(unsigned state);
+
+#endif

@@ -1,0 +1,13 @@
+/* Builds one Simd table. The including file defines NAME, TABLE (the function
+ * that returns it), TARGET (a function attribute), WIDTH (doubles a vector),
+ * VECTORS (a panel: 2 or 4) and, where it has them, FMA, SQRT and MIN. */
+#include "vector.h"
+
+#include "algebra.h"
+#include "covariance.h"
+
+const Simd *TABLE(void) {
+  static const Simd table = {NAME, WIDTH,   PANEL,    block,     pack,    solve,
+                             dot,  combine, multiply, distances, profile, pull};
+  return &table;
+}

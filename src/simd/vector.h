@@ -1,0 +1,132 @@
+/* A vector of WIDTH doubles and its arithmetic. Part of table.h. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#if WIDTH > 1
+typedef double Vec __attribute__((vector_size(8 * WIDTH)));
+typedef uint64_t Bits __attribute__((vector_size(8 * WIDTH)));
+typedef double Loose
+    __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#else
+typedef double Vec;
+typedef double Loose;
+#define INLINE static inline
+#endif
+
+/* Arrays of vectors stay in registers only if their loops are unrolled. */
+#if defined(__clang__)
+#define UNROLL _Pragma("unroll")
+#elif defined(__GNUC__) && __GNUC__ >= 8
+#define UNROLL _Pragma("GCC unroll 8")
+#else
+#define UNROLL
+#endif
+
+#ifndef FMA
+#define FMA(a, b, c) ((a) * (b) + (c))
+#endif
+
+INLINE Vec load(const double *p) { return *(const Loose *)p; }
+
+INLINE void store(double *p, Vec v) { *(Loose *)p = v; }
+
+/* x - 0 is x for every x, so this compiles to a bare broadcast. */
+INLINE Vec splat(double x) {
+  const Vec zero = {0};
+  return x - zero;
+}
+
+INLINE double total(Vec v) {
+  double lanes[WIDTH], sum = 0;
+  store(lanes, v);
+  UNROLL
+  for (int i = 0; i < WIDTH; i++)
+    sum += lanes[i];
+  return sum;
+}
+
+INLINE Vec root(Vec v) {
+#ifdef SQRT
+  return SQRT(v);
+#else
+  double lanes[WIDTH];
+  store(lanes, v);
+  for (int i = 0; i < WIDTH; i++)
+    lanes[i] = sqrt(lanes[i]);
+  return load(lanes);
+#endif
+}
+
+/* v where a < b, and zero elsewhere. */
+INLINE Vec where_less(Vec a, Vec b, Vec v) {
+#if WIDTH > 1
+  return (Vec)((Bits)(a < b) & (Bits)v);
+#else
+  return a < b ? v : 0;
+#endif
+}
+
+INLINE Vec smaller(Vec a, Vec b) {
+#if defined(MIN)
+  return MIN(a, b);
+#elif WIDTH > 1
+  const Bits less = (Bits)(a < b);
+  return (Vec)((less & (Bits)a) | (~less & (Bits)b));
+#else
+  return a < b ? a : b;
+#endif
+}
+
+/* Below exp(-345) = 1e-150 a covariance is zero, so that the product of two
+ * is never denormal. */
+#define EXP_FLOOR (-345.0)
+
+#if WIDTH > 1
+#define LN2_HIGH 0x1.62e42feep-1
+#define LN2_LOW 0x1.a39ef35793c76p-33
+
+/* exp(x) for x <= 0: x = n log 2 + r, then Taylor's series to r^12, with odd
+ * and even terms apart to halve the chain of dependent steps. */
+INLINE Vec exp_negative(Vec x) {
+  const Vec shift = splat(0x1.8p52);
+  const Vec rounded = FMA(x, splat(0x1.71547652b82fep0), shift);
+  const Vec n = rounded - shift;
+  const Vec r = FMA(n, splat(-LN2_LOW), FMA(n, splat(-LN2_HIGH), x));
+  const Vec s = r * r;
+  Vec even = FMA(s, splat(1 / 479001600.0), splat(1 / 3628800.0));
+  Vec odd = FMA(s, splat(1 / 39916800.0), splat(1 / 362880.0));
+  even = FMA(s, even, splat(1 / 40320.0));
+  odd = FMA(s, odd, splat(1 / 5040.0));
+  even = FMA(s, even, splat(1 / 720.0));
+  odd = FMA(s, odd, splat(1 / 120.0));
+  even = FMA(s, even, splat(1 / 24.0));
+  odd = FMA(s, odd, splat(1 / 6.0));
+  even = FMA(s, even, splat(0.5));
+  const Vec series = FMA(s, FMA(r, odd, even), r) + 1.0;
+  const Vec scaled = (Vec)((Bits)series + ((Bits)rounded << 52));
+  return where_less(splat(EXP_FLOOR), x, scaled);
+}
+
+/* log(1 + u) for u >= 0: 1 + u = 2^n f with f near 1, then the series of
+ * 2 atanh((f - 1) / (f + 1)), plus what rounding 1 + u lost. */
+INLINE Vec log_one_plus(Vec u) {
+  const Vec w = u + 1.0, shift = splat(0x1p52);
+  const Bits power = ((Bits)w - (Bits)splat(0x1.6a09e667f3bcdp-1)) >> 52;
+  const Vec n = (Vec)(power | (Bits)shift) - shift;
+  const Vec f = (Vec)((Bits)w - (power << 52));
+  const Vec t = (f - 1.0) / (f + 1.0), s = t * t;
+  Vec series = splat(2 / 19.0);
+  UNROLL
+  for (int k = 17; k > 1; k -= 2) {
+    series = FMA(s, series, splat(2.0 / k));
+  }
+  const Vec small = FMA(n, splat(LN2_LOW), (u - (w - 1.0)) / w);
+  return FMA(n, splat(LN2_HIGH), FMA(t, FMA(s, series, splat(2)), small));
+}
+#else
+INLINE Vec exp_negative(Vec x) { return x > EXP_FLOOR ? exp(x) : 0; }
+
+INLINE Vec log_one_plus(Vec u) { return log1p(u); }
+#endif
