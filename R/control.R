@@ -1,0 +1,92 @@
+#' Settings for a fit
+#'
+#' The defaults suit nearly every fit. `sgp_backends()` lists the vector
+#' instruction sets that this CPU can run.
+#'
+#' @param maxit Whole number: the most iterations in one run of the optimiser.
+#'   With 0 the model is evaluated at its starting values.
+#' @param tolerance Number or `NULL`. The optimiser stops when its last few
+#'   evaluations have each raised the objective by less than this, per row, on
+#'   average. `NULL` weighs the gain against the work: from `1e-9` for small
+#'   problems up to `2e-4` for large ones with free knots.
+#' @param restarts Whole number: further searches from other starting values.
+#'   The best is kept. They do not use R's random numbers.
+#' @param jitter Number: the knots' covariance has its diagonal multiplied by
+#'   `1 + jitter`. It is raised only if a factorisation fails, and `fit$jitter`
+#'   is the value used. An exact fit gets none unless it needs it.
+#' @param threads Whole number, or `NULL` for `getOption("sparsegp.threads")`,
+#'   else as many as OpenMP offers. Small problems and forked processes use
+#'   one.
+#' @param backend String: `"auto"` for the fastest, `"blas"` for R's BLAS in
+#'   every matrix product, or an entry of `sgp_backends()`.
+#' @param keep_path Logical: store the parameters and knots after each step,
+#'   for [sgp_path()] and [sgp_animate()]?
+#' @param keep_data Logical: store the rows? Without them a fit still predicts
+#'   new data, but has no [fitted()], [residuals()], [vcov()] or [sgp_loo()].
+#' @param verbose Logical: show progress once a fit has run for two seconds?
+#' @param ... Must be empty.
+#' @return `sgp_control()`: a list of class `"sgp_control"`. `sgp_backends()`:
+#'   a character vector, fastest first, that ends with `"blas"`.
+#' @examples
+#' sgp_backends()
+#' sgp_fit(dist ~ speed, cars, control = sgp_control(restarts = 2, threads = 1))
+#' @export
+sgp_control <- function(maxit = 2000, tolerance = NULL, restarts = 0,
+                        jitter = 1e-8, threads = NULL, backend = "auto",
+                        keep_path = FALSE, keep_data = TRUE,
+                        verbose = interactive(), ...) {
+  check_dots(...)
+  if (!identical(backend, "auto")) {
+    backend <- check_choice(backend, c("auto", sgp_backends()), "backend")
+  }
+  structure(
+    list(
+      maxit = check_count(maxit, "maxit", 0),
+      tolerance = if (!is.null(tolerance)) {
+        check_non_negative(tolerance, "tolerance")
+      },
+      restarts = check_count(restarts, "restarts", 0),
+      jitter = check_non_negative(jitter, "jitter"),
+      threads = if (!is.null(threads)) check_count(threads, "threads"),
+      backend = backend,
+      keep_path = check_flag(keep_path, "keep_path"),
+      keep_data = check_flag(keep_data, "keep_data"),
+      verbose = check_flag(verbose, "verbose")
+    ),
+    class = "sgp_control"
+  )
+}
+
+#' @rdname sgp_control
+#' @export
+sgp_backends <- function() c(.Call(C_machine)$backends, "blas")
+
+as_control <- function(control) {
+  if (!is.list(control)) {
+    abort("`control` must come from sgp_control().")
+  }
+  do.call(sgp_control, unclass(control))
+}
+
+# Decided where and when the work runs, not stored: a saved fit may be used on
+# another machine.
+thread_count <- function(wanted = NULL) {
+  wanted <- wanted %||% getOption("sparsegp.threads")
+  if (!is.null(wanted)) {
+    wanted <- check_count(wanted, "sparsegp.threads")
+  }
+  if (process$forked) {
+    return(1L)
+  }
+  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  min(wanted %||% .Call(C_machine)$threads, if (limited) 2L)
+}
+
+process <- new.env(parent = emptyenv())
+
+# The C code notices forks after loading. This notices loading after a fork,
+# where another package may have used OpenMP in the parent.
+.onLoad <- function(libname, pkgname) {
+  is_child <- get0("isChild", asNamespace("parallel"), inherits = FALSE)
+  process$forked <- is.function(is_child) && isTRUE(is_child())
+}

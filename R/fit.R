@@ -1,0 +1,343 @@
+#' Fit a Gaussian process
+#'
+#' Fits the exact model or a sparse approximation by maximising its marginal
+#' likelihood, or a lower bound on it. The defaults need no tuning, use no
+#' random numbers, and do not depend on the data's units.
+#'
+#' The model is \eqn{y_i = o_i + h_i'\beta + f(x_i) + \epsilon_i}: an offset, a
+#' linear trend (`mean`), a Gaussian process (`kernel`) and normal noise. For
+#' the other families the first three make the linear predictor, and the
+#' Laplace approximation replaces the integral over \eqn{f}. [sparsegp-package]
+#' says which method to choose.
+#'
+#' Factors, characters and logicals become an indicator column for each level,
+#' or a single one if there are two. A `Date` counts days, a `POSIXct` seconds,
+#' and a `difftime` its own units.
+#'
+#' @param formula Formula: the response on the left and the kernel's inputs on
+#'   the right. A binomial response may be 0/1, -1/1, logical, a factor or
+#'   character with two values (the second is success),
+#'   `cbind(successes, failures)`, or proportions with trials as `weights`.
+#' @param data Data frame, list or matrix with the variables; or
+#'   [sgp_shards()].
+#' @param x Vector, matrix or data frame of inputs.
+#' @param y Vector of responses, or a two-column matrix for `binomial()`.
+#' @param weights Numeric vector. As in [lm()], row `i` has noise variance
+#'   `noise / weights[i]`; for the other families they are as in [glm()].
+#' @param subset Logical or index vector: the rows to use.
+#' @param na.action Function or its name, as in [lm()].
+#' @param offset Numeric vector: a known part of the mean.
+#' @param ... Must be empty; the arguments after it go by their full names.
+#' @param method String: `"exact"`, `"fic"` (or `"fitc"`), `"titsias"` (or
+#'   `"vfe"`), `"tight"` or `"auto"`. That is exact up to 2,000 rows when
+#'   `knots` is not given, and otherwise Titsias for Gaussian data and FIC for
+#'   the other families.
+#' @param family Family object, function or name: `gaussian()`, `binomial()`
+#'   with the logit or probit link, or `poisson()`.
+#' @param kernel An `"sgp_kernel"`; see [kernels].
+#' @param mean One-sided formula for the trend: `~1` a constant, `~0` none,
+#'   `~x1 + x2`, or `~.` for all the kernel's inputs. Its variables need not be
+#'   among those.
+#' @param noise The noise *variance*: `NULL` to start from the data, a number to
+#'   start from, or a one-sided formula for a log-linear variance.
+#' @param knots `NULL` for [knots_auto()]; a whole number; starting locations in
+#'   a vector, matrix or data frame; or [knots_oat()]. A count or locations are
+#'   optimised together with the hyperparameters.
+#' @param fixed Character vector of what stays at its starting value: any of
+#'   `"kernel"`, `"noise"`, `"mean"`, `"knots"`, or names from [coef()].
+#' @param start Named numeric vector or `NULL`: starting values for any
+#'   coefficients, as [coef()] gives them. They override those in `kernel` and
+#'   `noise`.
+#' @param control List from [sgp_control()].
+#' @return A list of class `"sgp_fit"`, which [saveRDS()] stores whole. Use it
+#'   through [predict()][predict.sgp_fit] and the other [methods][sgp_methods].
+#'   These components may be read directly:
+#'   * `method`, `family` and `call`;
+#'   * `kernel`, with the fitted values in it;
+#'   * `jitter`, the value used;
+#'   * `convergence`, a list with `converged` and the number of `evaluations`;
+#'   * `selection`, a list with `type` and `stopped`, if knots were selected;
+#'   * `initial_knots`, where the knots started;
+#'   * `model`, the data frame of rows used, unless `keep_data = FALSE`;
+#'   * `format`, the version of this layout.
+#' @seealso [sgp_troubleshooting] for warnings and limits.
+#' @examples
+#' fit <- sgp_fit(Ozone ~ Wind + Temp, airquality)
+#' fit
+#' predict(fit, data.frame(Wind = 8, Temp = 85), interval = "prediction")
+#'
+#' # A sparse fit, from a matrix
+#' sgp_fit(as.matrix(quakes[c("long", "lat")]), quakes$depth,
+#'   kernel = kernel_matern(ard = FALSE), knots = 15
+#' )
+#'
+#' # Counts
+#' sgp_fit(1860:1959, discoveries, family = poisson())
+#' @export
+sgp_fit <- function(x, ...) {
+  if ("formula" %in% ...names()) {
+    UseMethod("sgp_fit", y ~ x)
+  }
+  if (missing(x)) {
+    abort("sgp_fit() needs a `formula` and `data`, or `x` and `y`.")
+  }
+  UseMethod("sgp_fit")
+}
+
+#' @rdname sgp_fit
+#' @export
+sgp_fit.formula <- function(formula, data, weights, subset,
+                            na.action, # nolint: object_name.
+                            offset, ..., method = "auto",
+                            family = stats::gaussian(), kernel = kernel_se(),
+                            mean = ~1, noise = NULL, knots = NULL,
+                            fixed = character(), start = NULL,
+                            control = sgp_control()) {
+  check_dots(...)
+  if (!inherits(formula, "formula")) {
+    abort("`formula` must be a formula, such as y ~ x1 + x2.")
+  }
+  call <- match.call()
+  settings <- read_settings(environment())
+  extras <- list(
+    weights = if (!missing(weights)) substitute(weights),
+    offset = if (!missing(offset)) substitute(offset),
+    subset = if (!missing(subset)) substitute(subset)
+  )
+  na_action <- if (missing(na.action)) getOption("na.action") else na.action
+  data <- if (!missing(data)) as_data(data)
+  caller <- parent.frame()
+  if (inherits(data, "sgp_shards")) {
+    return(fit_shards(formula, data, extras, settings, na_action, caller, call))
+  }
+  fit_frame(
+    read_data(formula, data, extras, settings, na_action, caller), settings, call
+  )
+}
+
+#' @rdname sgp_fit
+#' @export
+sgp_fit.default <- function(x, y, weights = NULL, offset = NULL, ...,
+                            method = "auto", family = stats::gaussian(),
+                            kernel = kernel_se(), mean = ~1, noise = NULL,
+                            knots = NULL, fixed = character(), start = NULL,
+                            control = sgp_control()) {
+  if (missing(y) || inherits(y, "formula") || is.null(y)) {
+    abort(
+      "`y` must hold the responses. To use a formula, put it first: ",
+      "sgp_fit(y ~ x, data)."
+    )
+  }
+  check_dots(...)
+  call <- match.call()
+  settings <- read_settings(environment())
+  read <- read_xy(x, y, weights, offset, settings, parent.frame())
+  fit_frame(read, settings, call)
+}
+
+as_data <- function(data) {
+  if (is.matrix(data)) {
+    return(as_columns(data, "`data`"))
+  }
+  if (!is.null(data) && !is.list(data) && !is.environment(data)) {
+    abort("`data` must be a data frame, a list or sgp_shards().")
+  }
+  if (is.environment(data)) as.list(data) else data
+}
+
+read_xy <- function(x, y, weights, offset, settings, caller) {
+  data <- as_columns(x, "`x`")
+  n <- nrow(data)
+  if (is.data.frame(y)) {
+    y <- if (length(y) == 1) y[[1]] else as.matrix(y)
+  }
+  given <- Filter(Negate(is.null), list(y = y, weights = weights, offset = offset))
+  for (name in names(given)[vapply(given, NROW, 0) != n]) {
+    abort(
+      "`x` has ", counted(n, "row"), ", but `", name, "` has ",
+      counted(NROW(given[[name]]), "value"), ". Give one for each row."
+    )
+  }
+  inputs <- lapply(names(data), as.name)
+  names(given)[1] <- response <- utils::tail(make.unique(c(names(data), "y")), 1)
+  names(given)[-1] <- sprintf("(%s)", names(given)[-1])
+  extras <- lapply(
+    list(weights = "(weights)", offset = "(offset)"),
+    function(label) if (label %in% names(given)) as.name(label)
+  )
+  right <- Reduce(function(a, b) call("+", a, b), inputs)
+  formula <- stats::as.formula(call("~", as.name(response), right), caller)
+  data <- new_frame(c(data, given), n, .row_names_info(data, 0L))
+  read_data(formula, data, extras, settings, getOption("na.action"), caller)
+}
+
+# Checks the arguments that both methods share.
+read_settings <- function(arguments) {
+  aliases <- c(fitc = "fic", vfe = "titsias")
+  method <- check_choice(
+    arguments$method, c("auto", "exact", sparse_methods, names(aliases)), "method"
+  )
+  settings <- list(
+    method = if (method %in% names(aliases)) aliases[[method]] else method,
+    family = as_family(arguments$family),
+    kernel = check_kernel(arguments$kernel),
+    mean = arguments$mean, noise = arguments$noise, knots = arguments$knots,
+    fixed = arguments$fixed, start = check_start(arguments$start),
+    control = as_control(arguments$control)
+  )
+  if (!is_one_sided(settings$mean)) {
+    abort(
+      "`mean` must be a one-sided formula, such as ~1, ~0 or ~x1 + x2. A known ",
+      "mean goes in as `offset`."
+    )
+  }
+  if (!is.null(settings$fixed) && (!is.character(settings$fixed) || anyNA(settings$fixed))) {
+    abort("`fixed` must name what to hold, as in c(\"kernel\", \"noise\").")
+  }
+  check_noise(settings$noise, settings$family)
+  check_method(settings)
+  settings
+}
+
+is_one_sided <- function(x) inherits(x, "formula") && length(x) == 2
+
+check_noise <- function(noise, family) {
+  if (is.null(noise)) {
+    return(invisible())
+  }
+  if (!is_gaussian(family)) {
+    abort("`noise` is for gaussian() only. Leave it out for ", family$family, "().")
+  }
+  if (!is_one_sided(noise) && !(is_number(noise) && noise >= 0)) {
+    abort(
+      "`noise` must be one variance (zero or more), a one-sided formula or ",
+      "NULL. For a known variance in each row, use `weights`."
+    )
+  }
+}
+
+check_start <- function(start) {
+  if (is.null(start)) {
+    return(NULL)
+  }
+  if (!is.numeric(start) || is.null(names(start)) || any(is.infinite(start))) {
+    abort("`start` must be a named vector of finite numbers, like coef(fit).")
+  }
+  start
+}
+
+check_method <- function(settings) {
+  if (!is_gaussian(settings$family) && settings$method %in% c("titsias", "tight")) {
+    abort(
+      "`method = \"", settings$method, "\"` is for Gaussian data only. For a ",
+      "sparse ", settings$family$family, "() fit use FIC: `method = \"fic\"`."
+    )
+  }
+  if (settings$method == "exact" && !is.null(settings$knots)) {
+    abort(
+      "An exact fit has no `knots`. Leave them out, or choose a sparse `method`."
+    )
+  }
+}
+
+fit_frame <- function(read, settings, call) {
+  frame <- read$frame
+  check_some_rows(nrow(frame))
+  design <- learn_design(read$design, frame, settings$family)
+  rows <- weighted_rows(encode_rows(design, frame, settings$family))
+  check_some_rows(row_count(rows))
+  fit <- fit_problem(new_problem(rows, rows, design, settings), design, settings, call)
+  if (settings$control$keep_data) {
+    fit$model <- frame
+  }
+  fit$na.action <- attr(frame, "na.action")
+  fit
+}
+
+check_some_rows <- function(n) {
+  if (n == 0) {
+    abort(
+      "There are no rows to fit. Check the `data`, and whether `subset`, ",
+      "missing values or zero `weights` remove them all."
+    )
+  }
+}
+
+fit_problem <- function(problem, design, settings, call,
+                        tracker = new_tracker(settings$control)) {
+  knots <- NULL
+  if (problem$method == "exact") {
+    check_problem_size(problem)
+  } else {
+    knots <- resolve_knots(settings$knots, problem, design)
+    # With a knot on every distinct row the fit is exact already.
+    if (knots$type == "given" && is.null(knots$locations) &&
+      knots$count == knots$distinct) {
+      problem$free_knots <- FALSE
+    }
+  }
+  problem$tracker <- tracker
+  result <- search_model(problem, knots)
+  call[[1]] <- quote(sgp_fit)
+  fit <- new_fit(problem, result, design, slim_call(call))
+  warn_about_fit(fit, problem, result)
+  fit
+}
+
+warn_about_fit <- function(fit, problem, result) {
+  if (result$status == "maxit") {
+    warn(
+      "The optimiser ran out of iterations (`maxit` = ", fit$control$maxit,
+      ") before it converged, so this is the best fit so far. Raise `maxit` ",
+      "in sgp_control().",
+      class = "sgp_warning_convergence"
+    )
+  }
+  warn_about_mode(fit)
+  if (identical(fit$selection[c("type", "stopped")], list(type = "auto", stopped = "max"))) {
+    warn(
+      "More knots were still improving the fit when it reached `max` = ",
+      fit$selection$max, ". For a closer fit, use `knots = knots_auto(max = ",
+      2 * fit$selection$max, ")`.",
+      class = "sgp_warning_knots"
+    )
+  }
+  pressed <- pressed_bounds(problem, result)
+  if (length(pressed)) {
+    warn(
+      "The search stopped at a bound on ", enumerate(pressed), " with the ",
+      "likelihood still rising, so this is the best fit within the bounds. A ",
+      "trend in `mean`, another kernel or a transformed response may suit ",
+      "these data better.",
+      class = "sgp_warning_bound"
+    )
+  }
+}
+
+warn_about_mode <- function(fit) {
+  if (!fit$convergence$mode) {
+    warn(
+      "Newton's method did not find the mode of the latent function, so the ",
+      "Laplace approximation is rough. Try a smaller kernel variance.",
+      class = "sgp_warning_convergence"
+    )
+  }
+}
+
+# The values held at a bound that costs likelihood. Data without noise push the
+# noise down and the variance up for ever, to no effect on the predictions.
+pressed_bounds <- function(problem, result) {
+  layout <- problem$layout
+  values <- result$theta$values
+  exact <- isTRUE(values[layout$noise] < 1e-6 * problem$scales$noise)
+  if (is.null(result$gradient) || exact) {
+    return(NULL)
+  }
+  at <- which(problem$free & layout$positive)
+  bounds <- problem_bounds(problem)[at, , drop = FALSE]
+  slope <- result$gradient[at]
+  low <- log(values[at]) < bounds[, 1] + 1e-6 & slope < -0.5
+  high <- log(values[at]) > bounds[, 2] - 1e-6 & slope > 0.5
+  low[value_roles(layout)[at] %in% c("noise", "variance")] <- FALSE
+  layout$names[at][low | high]
+}

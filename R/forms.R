@@ -1,0 +1,148 @@
+# The form of a column: its `kind`, and its `units`, `width`, column `names`
+# and `levels` where it has them. New data are brought to the fitted form.
+
+plain_value <- function(x) {
+  if (inherits(x, "POSIXlt")) {
+    return(as.POSIXct(x))
+  }
+  if (inherits(x, "integer64")) {
+    return(as.double(x))
+  }
+  if (stats::is.ts(x)) {
+    x <- unclass(x)
+    attr(x, "tsp") <- NULL
+  }
+  if (length(dim(x)) == 1) c(x) else x
+}
+
+kind_of <- function(x) {
+  if (is.null(x) || !is.atomic(x) || length(dim(x)) > 2) {
+    "other"
+  } else if (inherits(x, "Date")) {
+    "date"
+  } else if (inherits(x, "POSIXct")) {
+    "date-time"
+  } else if (inherits(x, "difftime")) {
+    "duration"
+  } else if (is.numeric(x) || (is.logical(x) && NCOL(x) > 1)) {
+    "number"
+  } else if (NCOL(x) == 1 && typeof(x) %in% c("integer", "logical", "character")) {
+    "factor"
+  } else {
+    "other"
+  }
+}
+
+form_of <- function(x, label) {
+  kind <- kind_of(x)
+  if (kind == "other") {
+    abort(
+      "`", shown_label(label), "` is of type ", typeof(x), ". It must be a ",
+      "column of numbers, categories, dates or times."
+    )
+  }
+  list(
+    kind = kind, width = NCOL(x), names = colnames(x),
+    units = if (kind == "duration") units(x),
+    zone = if (kind == "date-time") attr(x, "tzone"),
+    logical = is.logical(x)
+  )
+}
+
+learn_levels <- function(x, label) {
+  if (is.logical(x)) {
+    return(c("FALSE", "TRUE"))
+  }
+  levels <- levels(factor(x))
+  check_levels(levels, length(x), is.character(x), label)
+  levels
+}
+
+# Numbers read as text would otherwise become an indicator for each row.
+check_levels <- function(levels, n, text, label) {
+  count <- length(levels)
+  numeric <- grepl("^\\W*[0-9][0-9.,' eE+-]*\\W*$", levels)
+  suspect <- count > 500 || (count > 20 && count > n / 2) ||
+    (mean(numeric) > 0.7 && (text && count > 20 || count > max(4, 0.8 * n)))
+  if (suspect) {
+    odd <- is.na(suppressWarnings(as.numeric(levels)))
+    abort(
+      "`", label, "` is not numeric, and has ", format_count(count),
+      " different values in ", counted(n, "row"), ", such as \"",
+      c(levels[odd], levels)[1], "\". If these are numbers, convert them; if ",
+      "they are labels, merge some or leave the column out."
+    )
+  }
+}
+
+# Brings a column of new data to a fitted form, or says why it cannot.
+conform <- function(x, form, label, source) {
+  x <- plain_value(x)
+  if (is.logical(x) && all(is.na(x)) && form$kind != "factor") {
+    return(missing_as(form, NROW(x)))
+  }
+  kind <- kind_of(x)
+  if (kind == "date" && form$kind == "date-time") {
+    zone <- c(form$zone, "")[1]
+    x <- as.POSIXct(format(x), tz = zone, format = "%Y-%m-%d") +
+      unclass(x) %% 1 * 86400
+  } else if (kind == "date-time" && form$kind == "date") {
+    clock <- as.POSIXlt(x)
+    x <- as.Date(clock) + (clock$hour + (clock$min + clock$sec / 60) / 60) / 24
+  } else if (kind != form$kind && !(kind == "number" && form$kind == "factor")) {
+    abort(
+      "`", shown_label(label), "` was a ", form$kind, " in the fit, but is ",
+      "of class ", class(x)[1], " in ", source, ". Convert it."
+    )
+  }
+  if (form$kind == "duration") {
+    units(x) <- form$units
+  } else if (form$kind == "date-time") {
+    attr(x, "tzone") <- form$zone
+  } else if (kind == "number" && isTRUE(form$logical) && all(x %in% c(0:1, NA))) {
+    x <- x == 1
+  }
+  conform_width(x, form, label, source)
+}
+
+conform_width <- function(x, form, label, source) {
+  if (NCOL(x) != form$width) {
+    abort(
+      "`", label, "` had ", counted(form$width, "column"), " in the fit, but ",
+      "has ", NCOL(x), " in ", source, "."
+    )
+  }
+  reordered <- form$width > 1 && !is.null(form$names) &&
+    !anyDuplicated(form$names) && setequal(colnames(x), form$names) &&
+    !identical(colnames(x), form$names)
+  if (reordered) x[, match(form$names, colnames(x)), drop = FALSE] else x
+}
+
+missing_as <- function(form, n) {
+  blank <- rep(NA_real_, n)
+  switch(form$kind,
+    "date" = .Date(blank),
+    "date-time" = .POSIXct(blank, form$zone),
+    "duration" = .difftime(blank, form$units),
+    "factor" = as.character(blank),
+    if (form$width > 1) matrix(blank, n, form$width) else blank
+  )
+}
+
+# The position of each value among the fitted levels.
+level_codes <- function(x, levels, label) {
+  codes <- if (is.factor(x)) {
+    match(levels(x), levels)[x]
+  } else {
+    match(as.character(x), levels)
+  }
+  unseen <- is.na(codes) & !is.na(x)
+  if (any(unseen)) {
+    abort(
+      "`", label, "` has the level ",
+      enumerate(unique(as.character(x[unseen])), quote = "\""), ", which the ",
+      "fit has not seen. Its levels are ", enumerate(levels, quote = "\""), "."
+    )
+  }
+  codes
+}

@@ -1,0 +1,177 @@
+#' Score a fit on new data
+#'
+#' Incomplete rows, and rows of zero weight, are left out. Every other row counts
+#' once; its weight sets its noise, or its number of trials.
+#'
+#' @param fit An `"sgp_fit"`.
+#' @param newdata Data frame with the inputs and the response, or inputs as for
+#'   [predict()][predict.sgp_fit] with `y`. If missing, the fitted rows, which
+#'   flatter the fit; see [sgp_loo()].
+#' @param reference An `"sgp_fit"` of the same family, usually exact, or `NULL`.
+#' @param ... Must be empty.
+#' @param y,weights,offset Vectors or `NULL`: these parts of the new rows, if
+#'   `newdata` does not hold them. Weights default to 1.
+#' @return A named numeric vector:
+#' * `rmse`: the root mean squared error of the predicted response;
+#' * `srmse`: that over the standard deviation of the new responses;
+#' * `mnlp`, `nlpd`: the median and the mean of minus the log predictive density;
+#' * `coverage`: the share of responses inside their 95% prediction interval;
+#' * `error`, for `binomial()`: the share of trials put in the wrong class;
+#' * `aukl`, with a `reference`: the mean over rows of the Kullback-Leibler
+#'   divergence KL(reference, fit) between the latent function's posteriors.
+#' @examples
+#' train <- faithful[c(TRUE, FALSE), ]
+#' test <- faithful[c(FALSE, TRUE), ]
+#' exact <- sgp_fit(eruptions ~ waiting, train)
+#' sgp_metrics(update(exact, knots = 6), test, reference = exact)
+#' @export
+sgp_metrics <- function(fit, newdata, reference = NULL, ..., y = NULL,
+                        weights = NULL, offset = NULL) {
+  check_dots(...)
+  fit <- check_fit(fit)
+  if (missing(newdata)) {
+    newdata <- frame_of(fit, "sgp_metrics() without `newdata`")
+  }
+  new <- read_observations(fit$design, newdata, y, weights, offset, FALSE)
+  rows <- encode_rows(new$design, new$frame, fit$family)
+  used <- rep_len(rows$weights %||% 1, nrow(new$frame)) > 0
+  if (!any(used)) {
+    abort("`newdata` has no complete rows to score.")
+  }
+  rows <- take_rows(rows, used)
+  latent <- latent_at(fit, new$frame[used, , drop = FALSE], noise = TRUE)
+  rmse <- sqrt(mean((rows$y - point_prediction(fit, latent, "response"))^2))
+  density <- log_density(fit$family, rows, latent)
+  metrics <- c(
+    rmse = rmse, srmse = rmse / stats::sd(rows$y),
+    mnlp = -stats::median(density), nlpd = -mean(density),
+    coverage = mean(is_covered(fit$family, rows, latent, density))
+  )
+  if (fit$family$family == "binomial") {
+    wrong <- ifelse(latent$mean > 0, 1 - rows$y, rows$y)
+    metrics[["error"]] <-
+      stats::weighted.mean(wrong, rep_len(rows$weights %||% 1, length(wrong)))
+  }
+  if (!is.null(reference)) {
+    scored <- which(new$complete)[used]
+    other <- reference_latent(reference, fit, newdata, offset, scored)
+    metrics[["aukl"]] <- mean(normal_divergence(other, latent))
+  }
+  metrics
+}
+
+log_density <- function(family, rows, latent) {
+  if (!is_gaussian(family)) {
+    return(log_predictive(family, rows, latent$mean, latent$variance))
+  }
+  variance <- latent$variance + latent$noise / (rows$weights %||% 1)
+  stats::dnorm(rows$y, latent$mean, sqrt(variance), log = TRUE)
+}
+
+is_covered <- function(family, rows, latent, density) {
+  weights <- rep_len(rows$weights %||% 1, length(density))
+  if (is_gaussian(family)) {
+    sd <- sqrt(latent$variance + latent$noise / weights)
+    return(abs(rows$y - latent$mean) <= stats::qnorm(0.975) * sd)
+  }
+  binomial <- family$family == "binomial"
+  if (binomial && all(weights == 1)) {
+    return(density >= log(0.025))
+  }
+  trials <- pmax(1, round(weights))
+  count <- if (binomial) round(rows$y * trials) else rows$y
+  below <- function(q) count_cdf(family, q, trials, latent$mean, latent$variance)
+  below(count) >= 0.025 & below(count - 1) < 0.975
+}
+
+reference_latent <- function(reference, fit, newdata, offset, scored) {
+  reference <- check_fit(reference, "reference")
+  if (!identical(reference$family, fit$family)) {
+    abort("`reference` must have the same family and link as `fit`.")
+  }
+  latent <- predict.sgp_fit(reference, newdata, "link",
+    se.fit = TRUE,
+    offset = if ("(offset)" %in% reference$design$offsets) offset
+  )
+  list(mean = latent$fit[scored], variance = latent$se.fit[scored]^2)
+}
+
+# KL(p, q) for normal p and q, with variances kept off zero.
+normal_divergence <- function(p, q) {
+  least <- max(1e-12 * max(p$variance, q$variance), 1e-300, na.rm = TRUE)
+  ratio <- pmax(p$variance, least) / pmax(q$variance, least)
+  (ratio - 1 - log(ratio) + (p$mean - q$mean)^2 / pmax(q$variance, least)) / 2
+}
+
+#' Leave-one-out predictions
+#'
+#' Predicts each fitted row from all the others, in closed form, with the
+#' coefficients and the knots held. That is exact for Gaussian data. For the
+#' other families it removes the row from the Laplace approximation, without
+#' searching for the mode again.
+#'
+#' @param fit An `"sgp_fit"` that kept its rows.
+#' @return A data frame with a row for each fitted row: the `mean` and `sd` of
+#'   its response, noise included, and the `log_density` of the value observed.
+#'   Rows of zero weight are `NA`.
+#' @examples
+#' loo <- sgp_loo(sgp_fit(dist ~ speed, cars))
+#' head(loo)
+#' sum(loo$log_density)
+#' @export
+sgp_loo <- function(fit) {
+  fit <- check_fit(fit)
+  all_rows <- rows_of(fit, "sgp_loo()")
+  rows <- weighted_rows(all_rows)
+  latent <- cavity(fit, rows)
+  columns <- response_moments(fit$family, latent, rows$weights %||% 1)
+  columns$log_density <- log_density(fit$family, rows, latent)
+  used <- rep_len(all_rows$weights %||% 1, nrow(fit$model)) > 0
+  index <- ifelse(used, cumsum(used), NA_integer_)
+  index <- stats::naresid(fit$na.action, stats::setNames(index, row.names(fit$model)))
+  new_frame(take_rows(columns, index), length(index), names(index))
+}
+
+# Each row's latent posterior without that row: docs/derivations.md,
+# "Leave one out".
+cavity <- function(fit, rows) {
+  model <- model_of(fit)
+  state <- fit$posterior
+  working <- working_rows(rows, state)
+  if (length(working$y) != row_count(rows) || row_count(rows) != fit$nobs) {
+    abort_damaged("model")
+  }
+  s <- noise_variance(model, working)
+  noise <- noise_variance(model, rows, NULL)
+  if (fit$method == "exact" && is_gaussian(fit$family)) {
+    precision <- rowSums(state$root^2)
+    return(list(
+      mean = rows$y - state$alpha / precision,
+      variance = pmax(1 / precision - s, 0), noise = noise
+    ))
+  }
+  latent <- predict_latent(model, state, rows$x, TRUE)
+  mean <- latent$mean + prior_mean(model, rows)
+  exact <- fit$method == "exact"
+  shared <- if (exact) latent$variance else latent$spread
+  leverage <- shared / (s + if (fit$method == "fic") latent$residual else 0)
+  rest <- pmax(1 - leverage, .Machine$double.eps)
+  list(
+    mean = mean - (working$y - mean) * leverage / rest,
+    variance = shared / rest + if (exact) 0 else latent$residual, noise = noise
+  )
+}
+
+response_moments <- function(family, latent, weights) {
+  mean <- response_mean(family, latent$mean, latent$variance)
+  variance <- switch(family$family,
+    gaussian = latent$variance + latent$noise / weights,
+    poisson = mean + mean^2 * expm1(latent$variance),
+    binomial = {
+      twice <- list(y = rep(1, length(mean)), weights = rep(2, length(mean)))
+      square <- exp(log_predictive(family, twice, latent$mean, latent$variance))
+      pmax((mean - square) / pmax(weights, 1) + square - mean^2, 0)
+    }
+  )
+  list(mean = mean, sd = sqrt(variance))
+}

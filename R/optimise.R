@@ -1,0 +1,125 @@
+# One run of optim() over the free values and the knots that `move`.
+
+# Returns the best point seen: `theta`, its `value`, the Laplace `mode`, and the
+# `status`: "converged" or "maxit". `effort` below 1 loosens the tolerance, for
+# rounds that a later one refines.
+optimise <- function(problem, theta, move = integer(), effort = 1,
+                     maxit = problem$control$maxit, mode = NULL,
+                     tolerance = NULL) {
+  packing <- new_packing(problem, theta, move)
+  if (packing$size == 0 || maxit == 0) {
+    return(stand_still(problem, theta, mode))
+  }
+  rule <- stopping_rule(problem, NROW(theta$knots), length(move) > 1)
+  rule$tolerance <- (tolerance %||% rule$tolerance) / effort
+  problem$mode_tolerance <- min(1e-3, max(1e-8, 10 * rule$tolerance))
+  run <- new_run(problem, packing, rule, mode)
+  par <- numeric(packing$size)
+  status <- NULL
+  while (is.null(status)) {
+    before <- run$best()$value
+    code <- tryCatch(
+      stats::optim(par, run$fn, run$gr,
+        method = "L-BFGS-B", lower = packing$lower, upper = packing$upper,
+        control = list(maxit = maxit, lmm = 20, factr = 10, pgtol = 0)
+      )$convergence,
+      sgp_settled = function(condition) -1
+    )
+    best <- run$best()
+    par <- best$par
+    # A failed line search may only mean stale curvature: start afresh while
+    # that pays.
+    stalled <- !isTRUE(best$value - before > 10 * rule$tolerance * problem$n)
+    status <- if (code == 1 || (code > 1 && run$count() > 2 * maxit + 20)) {
+      "maxit"
+    } else if (code <= 0 || stalled) {
+      "converged"
+    }
+  }
+  c(best[c("theta", "value", "mode", "gradient")], list(status = status))
+}
+
+stand_still <- function(problem, theta, mode = NULL) {
+  state <- evaluate(problem, theta, mode = mode) %||% abort_overflow()
+  note_step(problem, theta, state$value)
+  list(
+    theta = theta, value = state$value, mode = state[["mode"]],
+    status = "converged"
+  )
+}
+
+abort_overflow <- function() {
+  abort(
+    "The likelihood is not finite at these parameter values. Check that the ",
+    "values in `kernel`, `noise`, `start` and `offset` are in the data's ",
+    "units, or leave them out to start from the data."
+  )
+}
+
+# A search ends when `window` evaluations gain less than `tolerance` each, per
+# row. Knots go on creeping for thousands of steps that change no prediction,
+# so the dearer a step is, the more it must gain.
+stopping_rule <- function(problem, m, many_knots) {
+  flops <- evaluation_flops(problem, m)
+  tolerance <- if (many_knots) {
+    min(2e-4, max(2e-8, 2e-4 * flops / 5e9))
+  } else {
+    min(1e-6, max(1e-9, 1e-7 * flops / 5e9))
+  }
+  list(
+    tolerance = problem$control$tolerance %||% tolerance,
+    window = if (flops > 2e10 || !many_knots) 4 else 10
+  )
+}
+
+# The objective for optim(): per row, from its first value, and to be minimised.
+new_run <- function(problem, packing, rule, mode) {
+  best <- list(value = -Inf)
+  last <- first <- NULL
+  record <- numeric()
+  count <- 0
+  visit <- function(par) {
+    if (identical(par, last$par)) {
+      return(last)
+    }
+    theta <- packing$unpack(par)
+    state <- evaluate(problem, theta, gradient = TRUE, mode = best$mode %||% mode)
+    count <<- count + 1
+    note_evaluation(problem)
+    if (is.null(state) && is.null(first)) {
+      abort_overflow()
+    }
+    first <<- first %||% state$value
+    last <<- if (is.null(state)) {
+      # optim() stops at a value that is not finite, but backs off a high one.
+      list(par = par, fn = 1e3, gr = 0 * par)
+    } else {
+      list(
+        par = par, fn = (first - state$value) / problem$n,
+        gr = -packing$pull_back(state$gradient) / problem$n
+      )
+    }
+    if (isTRUE(state$value > best$value)) {
+      best <<- list(
+        par = par, theta = theta, value = state$value, mode = state[["mode"]],
+        gradient = state$gradient
+      )
+      record <<- c(record, state$value)
+      note_step(problem, theta, state$value)
+      if (has_settled(record / problem$n, rule)) {
+        signalCondition(new_condition("settled", "sgp_settled"))
+      }
+    }
+    last
+  }
+  list(
+    fn = function(par) visit(par)$fn, gr = function(par) visit(par)$gr,
+    best = function() best, count = function() count
+  )
+}
+
+has_settled <- function(record, rule) {
+  steps <- length(record)
+  steps > rule$window &&
+    record[steps] - record[steps - rule$window] < rule$window * rule$tolerance
+}

@@ -1,0 +1,101 @@
+#' sparsegp: fast exact and sparse Gaussian processes
+#'
+#' [sgp_fit()] fits a Gaussian process as [lm()] fits a line: from a formula,
+#' with nothing to tune. `vignette("sparsegp")` shows a first fit.
+#'
+#' @section Which method:
+#' `method = "auto"` follows this table. With n rows and m knots, an exact fit's
+#' time grows as \eqn{n^3} and its memory as \eqn{n^2}; a sparse fit's time
+#' grows as \eqn{n m^2}, and it needs little memory beyond the data.
+#'
+#' | Method | Choose it for | Notes |
+#' |---|---|---|
+#' | `"exact"` | Up to a few thousand rows | No approximation, for Gaussian data. |
+#' | `"titsias"` | More rows, Gaussian data | The fastest. More knots only bring it nearer to exact; too few overstate the noise. |
+#' | `"tight"` | The same, when knots are scarce | A closer bound that overstates the noise less, at about twice the time. |
+#' | `"fic"` | More rows, classes or counts | A different model, not a bound. On Gaussian data it tends to understate the noise. |
+#'
+#' @section Map:
+#' * Fit: [sgp_fit()], [kernels], [knots_auto()], [knots_oat()],
+#'   [sgp_control()], [sgp_append()], [sgp_shards()].
+#' * Use: [predict()][predict.sgp_fit], [simulate()][simulate.sgp_fit],
+#'   [plot()][plot.sgp_fit], [summary()][summary.sgp_fit],
+#'   [coef() and the like][sgp_methods], [vcov()][vcov.sgp_fit],
+#'   [tidy()][sgp_tidiers].
+#' * Check: [sgp_metrics()], [sgp_loo()], [sgp_bounds()],
+#'   [sgp_troubleshooting].
+#' * Look inside: [sgp_path()], [sgp_animate()], [sgp_inducing()],
+#'   [sgp_objective()], [sgp_covariance()], [sgp_prior()], [sgp_backends()].
+#'
+#' @section Options:
+#' * `sparsegp.threads`: the number of threads; by default all that OpenMP
+#'   offers.
+#' * `sparsegp.max_memory`: see [sgp_troubleshooting].
+#' @useDynLib sparsegp, .registration = TRUE, .fixes = "C_"
+#' @importFrom stats coef fitted formula logLik model.frame predict residuals
+#' @importFrom stats update
+#' @keywords internal
+"_PACKAGE"
+
+#' Troubleshooting and limits
+#'
+#' What the warnings mean, what to do about a poor fit, and where the limits are.
+#'
+#' @section Conditions:
+#' Errors have class `sgp_error`, warnings `sgp_warning` and messages
+#' `sgp_message`. Some have a further class:
+#'
+#' | Class | Meaning | What to do |
+#' |---|---|---|
+#' | `sgp_warning_convergence` | The optimiser, or the search for the latent mode, ran out of steps. | Raise `maxit` or `tolerance`; for the mode, hold the kernel's variance lower. |
+#' | `sgp_warning_knots` | [knots_auto()] reached `max` while knots still helped. The fit is sound but smoother than the data allow. | Raise `max`, or give `knots` a count to accept it. |
+#' | `sgp_warning_bound` | A parameter ended at a bound with the likelihood still rising. | Put a strong trend in `mean`, or change the kernel. |
+#' | `sgp_error_size` | The job would pass the memory limit. | See below. |
+#' | `sgp_error_no_data` | The method needs rows that the fit did not keep. | Give `newdata`, or fit with `keep_data = TRUE`. |
+#' | `sgp_error_damaged`, `sgp_error_format` | The fit was edited, or saved by a newer version. | Fit again, or update the package. |
+#' | `sgp_error_shard` | A shard could not be read, or its worker was lost. | See [sgp_shards()]. |
+#'
+#' @section A poor fit:
+#' * *Flat, with all the variation called noise.* The knots may be too few, or a
+#'   starting length-scale that you gave too long. Leave both to the package.
+#' * *One of several optima.* Sums and products of kernels often have many. Give
+#'   starting values, above all for a `period`, or use
+#'   `sgp_control(restarts = 5)`.
+#' * *Many inputs and few rows.* A length-scale for each input can overfit.
+#'   Compare `ard = FALSE` on standardised inputs, or `mean = ~.`, on held-out
+#'   rows.
+#' * *FIC reports next to no noise.* It has moved the noise into its own
+#'   correction. Its prediction intervals include both, but read the noise from
+#'   a Titsias fit.
+#' * *A huge length-scale* means that the input has no effect, and is no fault.
+#'
+#' @section Jitter:
+#' A factorisation that fails is tried again with its diagonal multiplied by
+#' `1 + jitter`, from `1e-12` upwards by tens; `fit$jitter` is the value used.
+#' The sparse objectives divide by the noise, so with `noise = 0` they use the
+#' jitter (at least `1e-10`) times the response's variance in its place.
+#'
+#' @section Limits:
+#' * *Memory.* A job that would need more than 4 GB stops before it starts. That
+#'   allows an exact fit to about 12,900 rows, about 5,900 knots on two threads,
+#'   and `cov = TRUE` on about 15,000 rows. Set
+#'   `options(sparsegp.max_memory = )` to a number of bytes, or `Inf`.
+#' * *Bounds.* The search keeps the kernel's variance within `1e-8` to `1e6`
+#'   times the response's (`1e4` at most for the other families), the noise
+#'   within `1e-10` to `1e6` times it, and length-scales within `1e-6` to `1e5`
+#'   times their inputs' spread. Fixed values have no bounds.
+#' * *Levels.* A category may have up to 500 levels. One with a level for nearly
+#'   every row is refused, since it is usually numbers read as text.
+#' * *Scale.* The spread of each column must be within `1e-60` to `1e60`.
+#' * *Repeatability.* The same call gives the same fit on the same backend and
+#'   number of threads. Others round differently, which can send the knots of a
+#'   sparse fit to other, equally good places.
+#' * *Threads* need OpenMP, which Apple's compiler lacks. A forked process, as
+#'   in [parallel::mclapply()], uses one. Windows has the 128-bit backend only.
+#' @name sgp_troubleshooting
+#' @examples
+#' tryCatch(
+#'   sgp_fit(1:1e5, sin(1:1e5), method = "exact"),
+#'   sgp_error_size = conditionMessage
+#' )
+NULL

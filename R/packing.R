@@ -1,0 +1,123 @@
+# The free parameters as the vector that an optimiser sees: the logs of positive
+# values, orthonormal coordinates for the linear parts, and the knots that
+# `move`. Each is measured from `theta`, in steps that make the objective's
+# curvature about equal in all of them.
+
+new_packing <- function(problem, theta, move = integer(), steps = NULL) {
+  layout <- problem$layout
+  steps <- steps %||% search_steps(problem, theta)
+  free <- which(problem$free)
+  map <- diag(steps$values, length(layout$names))
+  for (part in c("trend", "log_noise")) {
+    at <- layout[[part]][problem$scales$bases[[part]]$kept]
+    if (length(at)) {
+      map[at, at] <- problem$scales$bases[[part]]$map * steps$values[at[1]]
+    }
+  }
+  map <- map[free, free, drop = FALSE]
+  positive <- layout$positive[free]
+  origin <- theta$values[free]
+  origin[positive] <- log(origin[positive])
+  m <- NROW(theta$knots)
+  columns <- if (length(move)) which(steps$knots > 0)
+  cells <- rep(move, length(columns)) + m * rep(columns - 1, each = length(move))
+  knot_steps <- rep(steps$knots[columns], each = length(move))
+  knot_origin <- theta$knots[cells]
+  head <- seq_along(free)
+  tail <- length(free) + seq_along(cells)
+  # Bounds give way to a starting value outside them.
+  limit <- function(side, widen) {
+    ends <- c(
+      (problem_bounds(problem)[free, side] - origin) / abs(diag(map)),
+      (rep(knot_bounds(problem)[columns, side], each = length(move)) -
+        knot_origin) / knot_steps
+    )
+    widen(ends, 0)
+  }
+  list(
+    size = length(free) + length(cells), map = map,
+    lower = limit(1, pmin), upper = limit(2, pmax),
+    unpack = function(par) {
+      values <- origin + drop(map %*% par[head])
+      values[positive] <- exp(values[positive])
+      theta$values[free] <- values
+      if (length(cells)) {
+        theta$knots[cells] <- knot_origin + knot_steps * par[tail]
+      }
+      theta
+    },
+    pull_back = function(gradient) {
+      c(
+        crossprod(map, gradient[free]),
+        knot_steps * gradient[length(layout$names) + cells]
+      )
+    }
+  )
+}
+
+# Multiples of each value's unit, wide enough to matter only to a fit that has
+# gone astray or has no noise.
+role_bounds <- rbind(
+  variance = c(1e-8, 1e6), lengthscale = c(1e-6, 1e5), alpha = c(1e-3, 1e4),
+  period = c(1e-7, 1e3), noise = c(1e-10, 1e6)
+)
+
+value_roles <- function(layout) {
+  roles <- character(length(layout$names))
+  roles[layout$kernel] <- layout$table$role
+  roles[layout$noise] <- "noise"
+  roles
+}
+
+# On the log scale for positive values.
+problem_bounds <- function(problem) {
+  positive <- problem$layout$positive
+  roles <- value_roles(problem$layout)[positive]
+  ratios <- role_bounds[roles, , drop = FALSE]
+  if (!is_gaussian(problem$family)) {
+    ratios[roles == "variance", 2] <- 1e4
+  }
+  bounds <- matrix(c(-Inf, Inf), length(positive), 2, byrow = TRUE)
+  bounds[positive, ] <- log(ratios * problem$scales$unit[positive])
+  bounds
+}
+
+# Knots do useful work outside the data, the more so the more inputs there are.
+knot_bounds <- function(problem) {
+  scales <- problem$scales
+  margin <- (scales$upper - scales$lower) * sum(scales$spread > 0)^2 / 4
+  cbind(scales$lower - margin, scales$upper + margin)
+}
+
+# The shortest length over which the kernel changes along each input.
+input_lengths <- function(problem, theta) {
+  table <- problem$layout$table
+  lengths <- rep(Inf, length(problem$scales$spread))
+  for (i in which(table$role == "lengthscale")) {
+    length <- theta$values[[i]]
+    if (table$type[i] == "periodic") {
+      length <- min(length, 1) * theta$values[[i + 1]] / (2 * pi)
+    }
+    columns <- table$columns[[i]]
+    lengths[columns] <- pmin(lengths[columns], length)
+  }
+  lengths
+}
+
+search_steps <- function(problem, theta) {
+  layout <- problem$layout
+  scales <- problem$scales
+  table <- layout$table
+  o <- getOption("tune", list())
+  m <- NROW(theta$knots)
+  values <- rep(1, length(layout$names))
+  values[layout$kernel] <- (o$ker %||% 2) * ifelse(table$role == "lengthscale", o$len %||% 0.5, 1)
+  values[layout$trend] <- sqrt(scales$signal) * (o$tr %||% 2)
+  # A change of period shifts the last cycle most.
+  for (i in which(table$role == "period")) {
+    spread <- max(scales$spread[table$columns[[i]]], theta$values[[i]])
+    values[i] <- theta$values[[i]] / (2 * pi * spread)
+  }
+  lengths <- pmin(input_lengths(problem, theta), (o$cap %||% 10) * scales$spread)
+  list(values = values, knots = (o$kn %||% 1) * sqrt(m) * lengths)
+}

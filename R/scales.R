@@ -1,0 +1,171 @@
+# The data's typical sizes. The C code works in the data's own units; these
+# make the starting values, bounds and steps of the search independent of them.
+#   spread, lower, upper   of each input
+#   signal, noise          variances of the response about a plain trend
+#   unit                   a typical value for each parameter
+#   power                  1 for the values that scale with `signal`
+#   idle                   the values that the data say nothing about
+#   aliased                those of them that lm() would report as NA
+#   bases                  for the trend and the log noise: see linear_basis()
+
+data_scales <- function(problem, fixed) {
+  layout <- problem$layout
+  rows <- problem$reference
+  scales <- input_scales(rows$x)
+  scales$bases <- lapply(c(trend = "trend", log_noise = "log_noise"), function(p) {
+    if (length(layout[[p]])) linear_basis(rows[[p]], !fixed[layout[[p]]])
+  })
+  plain <- plain_trend(problem)
+  scales <- c(scales, plain[c("signal", "noise")])
+  kernel <- kernel_units(problem, scales)
+  unit <- power <- numeric(length(layout$names))
+  idle <- aliased <- logical(length(unit))
+  unit[layout$kernel] <- kernel$unit
+  power[layout$kernel] <- kernel$power
+  idle[layout$kernel] <- kernel$idle
+  unit[layout$noise] <- scales$noise
+  unit[layout$trend] <- plain$coefficients
+  for (part in names(scales$bases)) {
+    at <- layout[[part]]
+    aliased[at] <- !fixed[at] & !seq_along(at) %in% scales$bases[[part]]$kept
+  }
+  c(scales, list(
+    unit = unit, power = power, idle = idle | aliased, aliased = aliased
+  ))
+}
+
+input_scales <- function(x) {
+  columns <- vapply(seq_len(ncol(x)), function(j) {
+    column <- x[, j]
+    ends <- range(column)
+    # A rare indicator's deviation is far below the distance that matters.
+    binary <- all(column == ends[1] | column == ends[2])
+    spread <- if (binary) diff(ends) / 2 else stats::sd(column)
+    # What differs only by rounding is constant.
+    c(ends, if (diff(ends) > 8e-16 * max(abs(ends))) spread else 0)
+  }, numeric(3))
+  spread <- columns[3, ]
+  check_magnitude(spread[spread != 0], "An input")
+  list(lower = columns[1, ], upper = columns[2, ], spread = spread)
+}
+
+check_magnitude <- function(spread, what) {
+  if (!all(spread > 1e-60 & spread < 1e60)) {
+    abort(
+      what, " varies on a scale outside 1e-60 to 1e60, where squares ",
+      "overflow. Change its units."
+    )
+  }
+}
+
+# For the `free` columns of a design: those `kept` as not aliased, and a `map`
+# from coefficients of orthonormal columns (of mean square 1) to their own.
+linear_basis <- function(x, free) {
+  index <- which(free)
+  if (length(index) == 0) {
+    return(list(kept = integer(), map = matrix(0, 0, 0)))
+  }
+  intercept <- colnames(x)[index[1]] == "(Intercept)"
+  if (intercept && length(index) == 1) {
+    return(list(kept = index, map = matrix(1)))
+  }
+  x <- x[, index, drop = FALSE]
+  # Centred, a time in seconds is not mistaken for the intercept.
+  centre <- if (intercept) c(0, colMeans(x)[-1]) else numeric(ncol(x))
+  for (j in which(centre != 0)) {
+    x[, j] <- if (all(x[, j] == x[1, j])) 0 else x[, j] - centre[j]
+  }
+  decomposition <- qr(x)
+  kept <- decomposition$pivot[seq_len(decomposition$rank)]
+  map <- diag(sqrt(nrow(x)), length(kept))
+  if (length(kept)) {
+    map <- backsolve(decomposition$qr, map, k = length(kept))
+    map[1, ] <- map[1, ] - drop(centre[kept] %*% map)
+  }
+  list(kept = index[kept], map = map)
+}
+
+# Least-squares coefficients for `target`, but for those that are `given`.
+linear_start <- function(x, target, given) {
+  open <- is.na(given)
+  given[open] <- 0
+  basis <- linear_basis(x, open)
+  # The second round removes what rounding left of a large offset.
+  for (round in seq_len(if (length(basis$kept)) 2 else 0)) {
+    residual <- target - drop(x %*% given)
+    moments <- crossprod(x, residual)[basis$kept] / nrow(x)
+    given[basis$kept] <- given[basis$kept] +
+      drop(basis$map %*% crossprod(basis$map, moments))
+  }
+  given
+}
+
+# The trend without a kernel, and the variances left about it.
+plain_trend <- function(problem) {
+  rows <- problem$reference
+  family <- problem$family
+  weights <- rows$weights %||% 1
+  target <- switch(family$family,
+    gaussian = rows$y,
+    poisson = log(rows$y + 0.5),
+    binomial = {
+      trials <- sum(rep_len(weights, length(rows$y)))
+      rate <- (sum(weights * rows$y) + 0.5) / (trials + 1)
+      rep(stats::make.link(family$link)$linkfun(rate), length(rows$y))
+    }
+  )
+  offset <- rows$offset %||% 0
+  target <- target - if (family$family == "binomial") mean(offset) else offset
+  given <- unname(problem$given[problem$layout$trend])
+  coefficients <- linear_start(rows$trend, target, given)
+  residual <- target - drop(rows$trend %*% coefficients)
+  if (!is_gaussian(family)) {
+    signal <- max(mean(residual^2), if (family$family == "poisson") 0.1 else 1)
+    return(list(coefficients = coefficients, signal = signal, noise = 1))
+  }
+  size <- max(abs(target))
+  least <- (1e-12 * if (size > 0) size else 1)^2
+  signal <- max(mean(residual^2), least)
+  check_magnitude(sqrt(signal), "The response")
+  scatter <- mean(weights * (residual - mean(residual))^2)
+  list(
+    coefficients = coefficients, signal = signal,
+    noise = max(scatter, 1e-6 * signal * mean(weights))
+  )
+}
+
+kernel_units <- function(problem, scales) {
+  table <- problem$layout$table
+  shares <- leaf_shares(problem$kernel)
+  x <- problem$reference$x
+  # Like terms of a sum start at different scales, or they would never part.
+  distant <- unique(table$leaf[table$type %in% c("se", "matern", "rq")])
+  distant <- distant[shares$power[distant] == 1]
+  parts <- vapply(seq_along(table$name), function(i) {
+    leaf <- table$leaf[i]
+    columns <- table$columns[[i]]
+    spread <- sqrt(sum(scales$spread[columns]^2))
+    if (table$role[i] == "variance") {
+      size <- if (table$type[i] == "linear") sum(x[, columns]^2) / nrow(x) else 1
+      unit <- shares$share[leaf] * scales$signal^shares$power[leaf]
+      return(c(if (size > 0) unit / size else unit, shares$power[leaf], !size))
+    }
+    unit <- if (table$role[i] == "alpha") {
+      2
+    } else if (table$role[i] == "lengthscale" && table$type[i] == "periodic") {
+      1
+    } else if (spread == 0) {
+      # So long that the column changes nothing.
+      1e8 * max(1, abs(scales$lower[columns]))
+    } else if (table$role[i] == "period") {
+      spread
+    } else {
+      own <- unlist(table$columns[table$leaf == leaf & table$role == "lengthscale"])
+      earlier <- if (leaf %in% distant) match(leaf, distant) - 1 else 0
+      varying <- if (length(columns) == 1) sum(scales$spread[own] > 0) else 1
+      spread * sqrt(varying) / 4^earlier
+    }
+    c(unit, 0, spread == 0)
+  }, numeric(3))
+  list(unit = parts[1, ], power = parts[2, ], idle = parts[3, ] == 1)
+}

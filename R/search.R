@@ -1,0 +1,138 @@
+# From a problem to its best parameters. A search returns what optimise() does,
+# with the `initial` knots and, if knots were selected, the `selection`.
+
+search_model <- function(problem, knots) {
+  restarts <- if (problem$control$maxit > 0) problem$control$restarts else 0
+  best_of(lapply(0:restarts, function(restart) {
+    problem$tracker$steps <- list()
+    problem$stream <- 10 * restart
+    set_stage(problem, "start", recording = FALSE)
+    pilots <- find_pilots(problem, restart)
+    result <- if (problem$method == "exact") {
+      search_exact(problem, pilots)
+    } else if (knots$type == "oat") {
+      search_oat(problem, pilots, knots)
+    } else if (knots$type == "auto") {
+      search_auto(problem, pilots, knots)
+    } else {
+      search_given(problem, pilots, knots)
+    }
+    result$short <- problem$method != "exact" &&
+      falls_short(result, problem$n, best_of(pilots))
+    result$path <- tracked_path(problem$tracker)
+    result
+  }))
+}
+
+search_exact <- function(problem, pilots) {
+  theta <- best_start(problem, lapply(pilots, `[[`, "theta"))
+  set_stage(problem, "optimise")
+  optimise(problem, theta)
+}
+
+best_start <- function(problem, thetas) {
+  if (length(thetas) == 1) {
+    return(thetas[[1]])
+  }
+  thetas[[which.max(vapply(thetas, value_at, 0, problem = problem))]]
+}
+
+# For a count of knots, or their starting locations.
+search_given <- function(problem, pilots, knots) {
+  m <- knots$count
+  sample <- early_sample(problem, m)
+  theta <- best_start(sample, lapply(pilots, function(pilot) {
+    theta <- pilot$theta
+    theta$knots <- knots$locations %||% spread_knots(problem, theta, m)
+    allow_for_knots(sample, theta)
+  }))
+  initial <- theta$knots
+  set_stage(problem, "optimise")
+  # A search that resumes from a full set of values is past its early steps.
+  resumed <- !anyNA(problem$given) && !is.null(knots$locations)
+  if (problem$control$maxit > 0 && !resumed) {
+    theta <- warm_up(problem, theta)
+  }
+  result <- finish_search(problem, theta)
+  result$initial <- initial
+  result
+}
+
+moving_knots <- function(problem, theta) {
+  if (problem$free_knots) seq_len(nrow(theta$knots)) else integer()
+}
+
+# Enough rows to place m knots roughly.
+early_sample <- function(problem, m, stream = 2) {
+  o <- getOption("tune", list())
+  subsample(problem, max(4000, (o$per %||% 25) * m), problem$stream + stream)
+}
+
+# What the knots cannot explain is noise to a sparse model. Starting with the
+# pilot's noise instead would send the first steps towards no signal at all.
+allow_for_knots <- function(problem, theta) {
+  at <- problem$layout$noise
+  if (!length(at) || !is.na(problem$given[at]) || problem$method == "fic") {
+    return(theta)
+  }
+  state <- evaluate(problem, theta)
+  excess <- (state$trace + state$quadratic) / problem$n
+  if (isTRUE(excess > 1)) {
+    theta$values[at] <- theta$values[at] * excess
+  }
+  theta
+}
+
+# The early steps, on samples of growing size.
+warm_up <- function(problem, theta) {
+  o <- getOption("tune", list())
+  sample <- early_sample(problem, nrow(theta$knots))
+  while (sample$n < problem$n) {
+    theta <- optimise(sample, theta, moving_knots(problem, theta),
+      maxit = min(problem$control$maxit, o$early %||% 60), tolerance = o$etol %||% 1e-4
+    )$theta
+    size <- (o$grow %||% 3) * sample$n
+    if (size > min(problem$n / 2, row_count(problem$reference), 1e5)) {
+      break
+    }
+    sample <- subsample(problem, size, problem$stream + 3)
+  }
+  theta
+}
+
+finish_search <- function(problem, theta) {
+  result <- optimise(problem, theta, moving_knots(problem, theta))
+  cheap <- evaluation_flops(problem, nrow(theta$knots)) < 5e7
+  bounded <- problem$method %in% c("titsias", "tight")
+  if (cheap && bounded && problem$free_knots && problem$control$maxit > 0 &&
+    !is_remote(problem$rows)) {
+    result <- relocate_knots(problem, result)
+  }
+  result
+}
+
+# Gradients cannot bring back a knot that is stranded outside the data or on top
+# of another. Moves the least useful to the best row, while that pays.
+relocate_knots <- function(problem, result) {
+  pool <- knot_pool(problem, 500)
+  for (round in seq_len(nrow(result$theta$knots))) {
+    theta <- result$theta
+    state <- evaluate(problem, theta, posterior = TRUE)
+    losses <- .Call(C_knot_losses, model_at(problem, theta), state)
+    gains <- knot_gains(problem, theta, state, pool)
+    if (!isTRUE(max(gains) - min(losses) > 0.002)) {
+      break
+    }
+    theta$knots[which.min(losses), ] <- pool[which.max(gains), ]
+    if (!isTRUE(value_at(problem, theta) > result$value)) {
+      break
+    }
+    result <- optimise(problem, theta, moving_knots(problem, theta))
+  }
+  result
+}
+
+# Whether a sparse fit explains clearly less, per row, than a pilot did.
+falls_short <- function(result, n, pilot) {
+  pilot$value - result$value / n > 0.1 + 5 / n
+}

@@ -1,0 +1,106 @@
+#' Uncertainty of the coefficients
+#'
+#' From the Hessian of the objective at the fit, with the knots held. It is
+#' computed on each call, from two gradients for each coefficient. Intervals for
+#' the kernel's parameters and the noise are built on the log scale, so they
+#' stay positive.
+#'
+#' A coefficient that was held has variance zero. One that the data leave
+#' undetermined, such as the length-scale of an input with no effect, is `NA`,
+#' and the others are then conditional on it.
+#'
+#' @param object An `"sgp_fit"` that kept its rows.
+#' @param parm Character or integer vector: which coefficients. If missing, all.
+#' @param level Number between 0 and 1: the intervals' probability.
+#' @param ... Not used by `vcov()`; must be empty for `confint()`.
+#' @return A numeric matrix with a row for each coefficient: their covariance in
+#'   the units of [coef()], or the two ends of each interval.
+#' @examples
+#' fit <- sgp_fit(eruptions ~ waiting, faithful)
+#' sqrt(diag(vcov(fit)))
+#' confint(fit, "noise")
+#' @importFrom stats vcov
+#' @export
+vcov.sgp_fit <- function(object, ...) {
+  fit <- check_fit(object, "object")
+  slope <- ifelse(fit$layout$positive, fit$coefficients, 1)
+  log_covariance(fit, "vcov()") * outer(slope, slope)
+}
+
+#' @rdname vcov.sgp_fit
+#' @importFrom stats confint
+#' @export
+confint.sgp_fit <- function(object, parm, level = 0.95, ...) {
+  check_dots(...)
+  fit <- check_fit(object, "object")
+  check_level(level)
+  names <- fit$layout$names
+  at <- seq_along(names)
+  if (!missing(parm)) {
+    at <- if (is.numeric(parm)) at[parm] else match(parm, names)
+    if (anyNA(at)) {
+      abort("`parm` must name or number some of ", enumerate(names, most = 20), ".")
+    }
+  }
+  sd <- sqrt(diag(log_covariance(fit, "confint()")))
+  wald_intervals(fit, sd, level)[at, , drop = FALSE]
+}
+
+wald_intervals <- function(fit, sd, level) {
+  tails <- c(1 - level, 1 + level) / 2
+  shift <- outer(sd, stats::qnorm(tails))
+  positive <- fit$layout$positive
+  ends <- fit$coefficients + shift
+  ends[positive, ] <- (fit$coefficients * exp(shift))[positive, ]
+  colnames(ends) <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
+  ends
+}
+
+# The covariance with positive values on the log scale.
+log_covariance <- function(fit, what) {
+  problem <- problem_of(fit, weighted_rows(rows_of(fit, what)))
+  problem$kernel <- fit$kernel
+  problem$given <- fit$coefficients
+  problem$scales <- data_scales(problem, !fit$free)
+  packing <- new_packing(problem, theta_of(fit))
+  slope <- function(par) {
+    state <- evaluate(problem, packing$unpack(par),
+      gradient = TRUE, mode = fit$posterior[["mode"]]
+    )
+    -packing$pull_back((state %||% abort_overflow())$gradient)
+  }
+  step <- 1e-4
+  hessian <- vapply(seq_len(packing$size), function(j) {
+    par <- step * (seq_len(packing$size) == j)
+    (slope(par) - slope(-par)) / (2 * step)
+  }, numeric(packing$size))
+  dim(hessian) <- rep(packing$size, 2)
+  hessian <- (hessian + t(hessian)) / 2
+  known <- determined(hessian)
+  map <- packing$map[, known, drop = FALSE]
+  names <- fit$layout$names
+  covariance <- matrix(0, length(names), length(names), dimnames = list(names, names))
+  if (any(known)) {
+    covariance[fit$free, fit$free] <-
+      map %*% solve(hessian[known, known, drop = FALSE], t(map), tol = 0)
+  }
+  unknown <- fit$aliased
+  unknown[fit$free] <- rowSums(packing$map[, !known, drop = FALSE] != 0) > 0
+  covariance[unknown, ] <- covariance[, unknown] <- NA
+  covariance
+}
+
+# Drops, one at a time, the coordinate that most makes the curvature flat or
+# negative.
+determined <- function(hessian) {
+  known <- rep(TRUE, nrow(hessian))
+  while (any(known)) {
+    parts <- eigen(hessian[known, known, drop = FALSE], symmetric = TRUE)
+    last <- sum(known)
+    if (parts$values[last] > max(1e-4, 1e-12 * parts$values[1])) {
+      break
+    }
+    known[which(known)[which.max(abs(parts$vectors[, last]))]] <- FALSE
+  }
+  known
+}
