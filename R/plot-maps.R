@@ -1,0 +1,142 @@
+# The fit over two inputs, in colour.
+
+map_panel <- function(scene, axes, style, size = 120) {
+  fit <- scene$fit
+  x <- place_axis(scene, axes[[1]], style, "x", margin = 0.02)
+  y <- place_axis(scene, axes[[2]], style, "y", margin = 0.02)
+  at <- list(x = even_positions(x, size), y = even_positions(y, size))
+  grid <- scene_grid(scene, list(x, y), expand.grid(at))
+  panel <- list(
+    kind = "map", x = x, y = y, at = at, grid = grid,
+    values = grid_predictions(scene, grid), title = response_title(fit),
+    probability = fit$family$family == "binomial"
+  )
+  if (!is.null(scene$rows)) {
+    rows <- take_rows(scene$rows$columns, thinned(length(scene$rows$y), 1000))
+    panel$points <- lapply(list(x = x, y = y), axis_positions, rows)
+  }
+  panel$knots <- map_knots(scene, panel, theta_of(fit)$knots)
+  if (!identical(fit$initial_knots, fit$knots)) {
+    panel$start <- map_knots(scene, panel, fit$initial_knots)
+  }
+  panel
+}
+
+map_knots <- function(scene, panel, knots) {
+  at <- lapply(panel[c("x", "y")], knot_positions, scene = scene, knots = knots)
+  if (!all(is.na(at$x + at$y))) at
+}
+
+# Both run from dark to light or back, so they survive printing in grey.
+map_colours <- function(shows, n) {
+  if (shows == "mean") {
+    grDevices::hcl.colors(n, "viridis")
+  } else {
+    grDevices::hcl.colors(n, "YlOrBr", rev = TRUE)
+  }
+}
+
+draw_map <- function(panel, style) {
+  mean <- panel$shows == "mean"
+  z <- matrix(panel$values[[if (mean) ".fitted" else ".se.fit"]],
+    nrow = length(panel$at$x)
+  )
+  title <- if (mean) panel$title else "Latent standard deviation"
+  key <- limit_axis(plain_axis(title, c(z, if (!mean) 0)), style, "z")
+  key$limits <- sort(key$limits)
+  colours <- style[["col"]] %||% map_colours(panel$shows, 100)
+  if (length(colours) < 2) {
+    abort("For a map, `col` must be two or more colours, from low to high.")
+  }
+  dots <- point_style(length(panel$points$x), style)
+  dots[c("col", "cex")] <- list("black", style[["cex"]] %||% 0.25)
+  margins <- graphics::par("mar")
+  graphics::par(mar = pmax(margins, c(0, 0, 0, 5.2)))
+  on.exit(restore_margins(margins))
+  draw_frame(panel$x, panel$y, style, xaxs = "i", yaxs = "i", {
+    draw_surface(panel, z, key$limits, colours)
+    if (!mean) {
+      draw_points(panel$points$x, panel$points$y, dots)
+    }
+    draw_map_knots(panel)
+  })
+  draw_key(key, colours, style)
+  map_legend(panel, if (!mean) dots)
+}
+
+draw_surface <- function(panel, z, limits, colours) {
+  raster <- grDevices::dev.capabilities("rasterImage")$rasterImage
+  graphics::image(panel$at$x, panel$at$y, pmin(pmax(z, limits[1]), limits[2]),
+    zlim = limits, col = colours, add = TRUE,
+    useRaster = identical(raster, "yes") && !panel$x$log && !panel$y$log
+  )
+  if (panel$probability && panel$shows == "mean") {
+    lines <- suppressWarnings(
+      grDevices::contourLines(panel$at$x, panel$at$y, z, levels = 0.5)
+    )
+    lapply(lines, graphics::lines, col = "white", lwd = 1.5)
+  }
+}
+
+# White with a black edge shows on any colour.
+draw_map_knots <- function(panel) {
+  size <- if (length(panel$knots$x) > 50) 0.7 else 1
+  mark <- function(at, ...) graphics::points(at$x, at$y, ...)
+  mark(panel$start, pch = 4, cex = 0.7 * size, col = "white", lwd = 2.5)
+  mark(panel$start, pch = 4, cex = 0.7 * size, col = "black")
+  mark(panel$knots, pch = 21, cex = size, col = "black", bg = "white")
+}
+
+map_legend <- function(panel, dots) {
+  rbind(
+    if (!is.null(dots) && !is.null(panel$points)) {
+      legend_entry("Data", dots$col, dots$pch, 0.5)
+    },
+    if (!is.null(panel$start)) legend_entry("Starting knots", "black", 4),
+    if (!is.null(panel$knots)) {
+      legend_entry("Knots", "black", 21, 1.2, fill = "white")
+    }
+  )
+}
+
+# In the right margin, so that the map needs no layout of its own.
+draw_key <- function(key, colours, style) {
+  edge <- graphics::grconvertX(1, "npc", "inches")
+  line <- graphics::par("mai")[4] / graphics::par("mar")[4]
+  x <- graphics::grconvertX(edge + c(0.5, 1.3, 1.5) * line, "inches")
+  y <- graphics::grconvertY(seq(0, 1, length.out = length(colours) + 1), "npc")
+  top <- y[length(y)]
+  # Each strip runs to the top, which leaves no seams between them.
+  graphics::rect(x[1], y[-length(y)], x[2], top,
+    col = colours, border = NA, xpd = NA
+  )
+  graphics::rect(x[1], y[1], x[2], top, xpd = NA)
+  ticks <- pretty(key$limits)
+  ticks <- ticks[ticks >= key$limits[1] & ticks <= key$limits[2]]
+  at <- graphics::grconvertY((ticks - key$limits[1]) / diff(key$limits), "npc")
+  graphics::segments(x[2], at, x[3], at, xpd = NA)
+  labels <- format(ticks, trim = TRUE)
+  cex <- 0.85 * (style$cex.axis %||% 1)
+  width <- max(graphics::strwidth(labels, "inches", cex)) / line
+  room <- min(width, 2.1)
+  write <- function(text, cex, ...) {
+    graphics::mtext(text, 4,
+      cex = cex * graphics::par("cex"),
+      family = style$family %||% graphics::par("family"), ...
+    )
+  }
+  write(labels, cex * room / width, at = at, line = 1.7, las = 1)
+  if (!isFALSE(style$ann)) {
+    write(key$label, style$cex.lab %||% 1, line = 1.8 + room, las = 0)
+  }
+}
+
+# Stretches the coordinates with the plot region, so that later additions still
+# land where they should on the map.
+restore_margins <- function(margins) {
+  usr <- graphics::par("usr")
+  before <- diff(graphics::par("plt")[1:2])
+  graphics::par(mar = margins)
+  usr[2] <- usr[1] + diff(usr[1:2]) * diff(graphics::par("plt")[1:2]) / before
+  graphics::par(usr = usr)
+}

@@ -1,0 +1,238 @@
+withr::local_pdf(NULL)
+
+mixed_data <- function(n = 120) {
+  set.seed(1)
+  data <- data.frame(
+    x = runif(n, 1, 9), z = runif(n, -2, 2), size = runif(n, 1, 4),
+    group = factor(rep_len(c("b", "a", "b", "c"), n)), flag = runif(n) > 0.3
+  )
+  data$y <- sin(data$x) + data$z / 2 + rnorm(n, sd = 0.2)
+  data$count <- rpois(n, data$size * exp(sin(data$x)))
+  data
+}
+
+expect_predictions <- function(drawn, fit, level = 0.95, ...) {
+  columns <- function(...) unname(as.matrix(drawn[c(".fitted", ...)]))
+  band <- function(interval) {
+    unname(predict(fit, drawn, interval = interval, level = level, ...))
+  }
+  plain <- predict(fit, drawn, se.fit = TRUE)
+  testthat::expect_equal(drawn$.fitted, unname(plain$fit))
+  testthat::expect_equal(drawn$.se.fit, unname(plain$se.fit))
+  if (!is.null(drawn$.lower)) {
+    testthat::expect_equal(columns(".lower", ".upper"), band("confidence"))
+  }
+  if (!is.null(drawn$.pred_lower)) {
+    testthat::expect_equal(
+      columns(".pred_lower", ".pred_upper"), band("prediction")
+    )
+  }
+}
+
+first_panel <- function(fit) {
+  fit_panels(new_scene(fit), "fit", NULL, list(), 0.95)[[1]]
+}
+
+test_that("one input gives predict()'s bands, and knots unless exact", {
+  data <- mixed_data()
+  for (method in all_methods) {
+    knots <- knots_for(method, c(2, 5, 8))
+    fit <- fit_as_given(y ~ x, data, method = method, knots = knots)
+    drawn <- expect_invisible(plot(fit, level = 0.8))
+    expect_named(drawn$x, c(
+      "x", ".fitted", ".se.fit", ".lower", ".upper", ".pred_lower",
+      ".pred_upper"
+    ))
+    expect_equal(range(drawn$x$x), range(data$x))
+    expect_predictions(drawn$x, fit, level = 0.8)
+    expect_equal(first_panel(fit)$knots, as.double(knots))
+  }
+})
+
+test_that("counts and proportions have a prediction band, classes none", {
+  data <- mixed_data()
+  fit <- fit_as_given(count ~ x + offset(log(size)), data, family = poisson())
+  drawn <- plot(fit)$x
+  expect_equal(unique(drawn$size), sort(data$size)[60])
+  expect_predictions(drawn, fit)
+
+  fit <- fit_as_given(cbind(count, 30 - count) ~ x, data, family = binomial())
+  drawn <- plot(fit)$x
+  expect_false(is.null(drawn$.pred_lower))
+  expect_predictions(drawn, fit, weights = 30)
+
+  fit <- fit_as_given(flag ~ x, data, family = binomial(), knots = 4)
+  drawn <- plot(fit)$x
+  expect_null(drawn$.pred_lower)
+  expect_predictions(drawn, fit)
+})
+
+test_that("two inputs give maps, with starting and final knots", {
+  fit <- sgp_fit(y ~ x + z, mixed_data(), knots = 4)
+  drawn <- plot(fit, xlim = c(0, 12), ylim = c(-1, 1))
+  expect_named(drawn, c("mean", "sd"))
+  expect_equal(range(drawn$mean$x), c(0, 12))
+  expect_equal(range(drawn$mean$z), c(-1, 1))
+  expect_predictions(drawn$mean, fit)
+  panel <- first_panel(fit)
+  expect_equal(panel$knots$y, knots(fit)[, "z"])
+  expect_equal(panel$start$x, fit$initial_knots[, "x"])
+})
+
+test_that("more inputs give slices at typical values", {
+  data <- mixed_data()
+  fit <- fit_as_given(y ~ x + z + group + flag, data, knots = 6)
+  drawn <- plot(fit, main = "Slices")
+  expect_named(drawn, c("x", "z", "group", "flag"))
+  expect_equal(as.character(drawn$group$group), c("a", "b", "c"))
+  expect_equal(drawn$flag$flag, c(FALSE, TRUE))
+  expect_true(all(drawn$x$group == "b" & drawn$x$flag))
+  lapply(drawn, expect_predictions, fit)
+  expect_predictions(plot(fit, "sd", inputs = c("z", "x"))$sd, fit)
+  expect_length(plot(fit_as_given(mpg ~ ., mtcars)), 10)
+})
+
+test_that("a slice's points are partial residuals", {
+  data <- mixed_data()
+  fit <- fit_as_given(y ~ x, data, mean = ~z)
+  expect_equal(
+    first_panel(fit)$points$y,
+    data$y - coef(fit)[["z"]] * (data$z - sort(data$z)[60])
+  )
+  fit <- fit_as_given(count ~ x, data, offset = log(size), family = poisson())
+  expect_equal(
+    first_panel(fit)$points$y, data$count / data$size * sort(data$size)[60]
+  )
+})
+
+test_that("transformed inputs and their knots are drawn in raw units", {
+  data <- mixed_data()
+  knots <- data.frame(x = c(2, 5, 8))
+  for (formula in c(y ~ log(x), y ~ poly(x, 2))) {
+    fit <- fit_as_given(formula, data, knots = knots, mean = ~x)
+    expect_predictions(plot(fit, log = "x")$x, fit)
+    expect_equal(first_panel(fit)$knots, knots$x, tolerance = 1e-3)
+  }
+  fit <- fit_as_given(y ~ log(x), data)
+  drawn <- expect_silent(plot(fit, xlim = c(-1, 1)))$x
+  expect_equal(is.na(drawn$.fitted), drawn$x <= 0)
+
+  fit <- fit_as_given(mpg ~ I(hp / wt) + factor(cyl), mtcars)
+  expect_named(lapply(plot(fit), expect_predictions, fit), c(
+    "I(hp/wt)", "factor(cyl)"
+  ))
+  fit <- fit_as_given(mpg ~ factor(cyl), mtcars, mean = ~cyl)
+  expect_equal(plot(fit)$cyl$cyl, c(4, 6, 8))
+})
+
+test_that("dates, times and durations keep their class", {
+  data <- mixed_data()
+  times <- list(
+    .Date(50 * data$x), .POSIXct(1e4 * data$x, "UTC"),
+    .difftime(data$x, "hours")
+  )
+  for (time in times) {
+    fit <- fit_as_given(data.frame(time), data$y, knots = 4)
+    drawn <- plot(fit, xlim = sort(time[1:2]))$time
+    expect_equal(drawn$time[c(1, nrow(drawn))], sort(time[1:2]))
+    expect_predictions(drawn, fit)
+  }
+})
+
+test_that("weights, varying noise and matrices reach the predictions", {
+  data <- mixed_data()
+  data$size[1:3] <- 0
+  fit <- fit_as_given(y ~ x, data, weights = size, noise = ~z)
+  expect_predictions(plot(fit)$x, fit, weights = median(data$size[-(1:3)]))
+  expect_equal(first_panel(fit)$points$y, data$y[-(1:3)])
+
+  both <- as.matrix(data[c("x", "z")])
+  for (fit in list(fit_as_given(data$y ~ both), fit_as_given(both, data$y))) {
+    expect_predictions(plot(fit)$mean, fit)
+  }
+})
+
+test_that("a fit without rows is drawn from its knots, if they suffice", {
+  data <- mixed_data()
+  bare <- function(...) fit_as_given(..., control = list(keep_data = FALSE))
+  fit <- bare(y ~ log(x) + group + flag, data, knots = 5)
+  drawn <- plot(fit)
+  expect_equal(range(drawn[[1]][["log(x)"]]), range(knots(fit)[, 1]))
+  lapply(drawn, expect_predictions, fit)
+  expect_null(plot(bare(y ~ x, data, noise = ~z))$x$.pred_lower)
+  fit <- bare(count ~ x + z + offset(log(size)), data, family = poisson())
+  expect_predictions(plot(fit)$mean, fit)
+
+  expect_refusal(plot(fit, "qq"), "keep_data", "sgp_error_no_data")
+  expect_refusal(plot(bare(y ~ x, data, mean = ~z)), "`z`", "sgp_error_no_data")
+})
+
+test_that("diagnostics match sgp_loo(), residuals() and sgp_path()", {
+  data <- mixed_data()
+  data$x[2] <- NA
+  fit <- sgp_fit(y ~ x, data, na.action = na.exclude)
+  drawn <- plot(fit, c("residuals", "qq", "path"))
+  loo <- sgp_loo(fit)
+  expect_equal(drawn$residuals$.resid, ((data$y - loo$mean) / loo$sd)[-2])
+  expect_equal(row.names(drawn$residuals), row.names(data)[-2])
+  expect_equal(sort(drawn$qq$.quantile), qnorm(ppoints(119)))
+  expect_equal(drawn$path, sgp_path(fit))
+
+  fit <- fit_as_given(count ~ x, data, family = poisson())
+  expect_equal(plot(fit, "residuals")$residuals$.resid, unname(residuals(fit)))
+})
+
+test_that("many rows are thinned without random numbers", {
+  fit <- sgp_fit(y ~ x, sine_data(9000), knots = 5)
+  seed <- .Random.seed
+  drawn <- plot(fit, c("fit", "residuals", "path"))
+  expect_identical(.Random.seed, seed)
+  expect_equal(nrow(drawn$residuals), 5000)
+  expect_identical(plot(fit, "residuals")$residuals, drawn$residuals)
+
+  path <- sgp_path(fit)
+  expect_lt(path$rows[1], 9000)
+  expect_equal(path_panel(fit)$height, path$objective / path$rows)
+})
+
+test_that("several panels restore par()", {
+  withr::local_pdf(NULL)
+  fit <- fit_as_given(y ~ x + z, mixed_data())
+  par(mfrow = c(2, 3), cex = 0.9, mar = c(3, 3, 2, 1), oma = c(1, 0, 0, 0))
+  before <- par(no.readonly = TRUE)
+  plot(fit, main = quote(alpha + beta), log = "x")
+  expect_equal(par(no.readonly = TRUE), before)
+  expect_refusal(plot(fit, col = "red"), "two or more colours")
+  expect_equal(par(names(before)[1:20]), before[1:20])
+})
+
+test_that("a single panel takes one cell, and can be added to", {
+  withr::local_pdf(NULL)
+  fit <- fit_as_given(y ~ x + z, mixed_data())
+  par(mfrow = c(1, 3))
+  margins <- par("mar")
+  plot(fit, inputs = "x", xlim = c(0, 10), ylim = c(-3, 3), yaxs = "i")
+  expect_equal(par("usr"), c(-0.4, 10.4, -3, 3))
+
+  plot(fit, "mean", xlim = c(0, 10))
+  expect_equal(par("mfg"), c(1, 2, 1, 3))
+  expect_equal(par("mar"), margins)
+  # The map ends where the key's margin begins.
+  edge <- grconvertX(1, "nfc", "inches") - 5.2 * par("mai")[4] / margins[4]
+  expect_equal(grconvertX(10, "user", "inches"), edge)
+})
+
+test_that("bad arguments are refused by name", {
+  fit <- fit_as_given(dist ~ speed, cars)
+  expect_refusal(plot(fit, xlmi = 1:2), "Did you mean `xlim`")
+  expect_refusal(plot(fit, levl = 0.5), "Did you mean `level`")
+  expect_refusal(plot(fit, "fit", "speed"), "Name each argument")
+  expect_refusal(plot(fit, "contour"), "`which` must be")
+  expect_refusal(plot(fit, "mean"), "two continuous `inputs`")
+  expect_refusal(plot(fit, inputs = "sped"), "Did you mean `speed`")
+  expect_refusal(plot(fit, "qq", inputs = "speed"), "`inputs` is for")
+  expect_refusal(plot(fit, xlim = c(1, NA)), "`xlim` must be")
+  expect_refusal(plot(fit, xlim = 0:1, log = "x"), "positive limits")
+  expect_refusal(plot(fit, zlim = 0:1), "`zlim` is for maps")
+  expect_refusal(plot(fit, level = 95), "`level`")
+})
