@@ -56,7 +56,7 @@ enumerate <- function(x, last = "and", quote = "`", most = 8) {
 }
 
 format_count <- function(n) {
-  format(n, big.mark = ",", scientific = FALSE, trim = TRUE)
+  format(n, big.mark = ",", decimal.mark = ".", scientific = FALSE, trim = TRUE)
 }
 
 counted <- function(n, noun) {

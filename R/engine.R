@@ -50,8 +50,13 @@ evaluate <- function(problem, theta, gradient = FALSE, posterior = FALSE,
   state
 }
 
+# What a search compares: the value, less any charge.
+merit <- function(state) {
+  if (is.null(state)) -Inf else state$value - (state[["charge"]] %||% 0)
+}
+
 value_at <- function(problem, theta, mode = NULL) {
-  evaluate(problem, theta, mode = mode)$value %||% -Inf
+  merit(evaluate(problem, theta, mode = mode))
 }
 
 evaluate_sparse <- function(model, rows, request) {
@@ -87,10 +92,16 @@ row_pass <- function(pass, model, state, rows) {
 evaluate_laplace <- function(problem, model, request, mode) {
   request$exact <- problem$method == "exact"
   request$start <- mode
+  request$check <- isTRUE(problem$searching)
   request$tolerance <- problem$mode_tolerance
   state <- .Call(C_laplace, model, problem$rows, request)
   if (is.null(state)) {
     return(NULL)
+  }
+  # The approximation can be gamed: docs/derivations.md, "Where Laplace fails".
+  # A search is charged what it overstates, beyond a small allowance.
+  if (request$check) {
+    state$charge <- max(0, -state$correction - 1 - 0.03 * abs(state$value))
   }
   state$value <- state$value + sum(problem$rows$saturated)
   if (!request$posterior) {

@@ -153,7 +153,7 @@ response_mean <- function(family, mean, variance) {
       # The smaller probability is the one that can be had accurately.
       ones <- list(y = rep(1, length(mean)))
       small <- exp(log_predictive(family, ones, -abs(mean), variance))
-      ifelse(mean > 0, 1 - small, small)
+      small + (mean > 0) * (1 - 2 * small)
     }
   )
 }

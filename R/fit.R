@@ -97,7 +97,7 @@ sgp_fit.formula <- function(formula, data, weights, subset,
   if (!inherits(formula, "formula")) {
     abort("`formula` must be a formula, such as y ~ x1 + x2.")
   }
-  call <- match.call()
+  call <- own_call(match.call(), environment())
   settings <- read_settings(environment())
   extras <- list(
     weights = if (!missing(weights)) substitute(weights),
@@ -129,10 +129,21 @@ sgp_fit.default <- function(x, y, weights = NULL, offset = NULL, ...,
     )
   }
   check_dots(...)
-  call <- match.call()
+  call <- own_call(match.call(), environment())
   settings <- read_settings(environment())
   read <- read_xy(x, y, weights, offset, settings, parent.frame())
   fit_frame(read, settings, call)
+}
+
+# Arguments that came through a wrapper's dots appear as `..1`, which update()
+# could not evaluate.
+own_call <- function(call, arguments) {
+  for (name in names(call)[-1]) {
+    if (is.name(call[[name]]) && startsWith(as.character(call[[name]]), "..")) {
+      call[name] <- list(do.call(substitute, list(as.name(name), arguments)))
+    }
+  }
+  call
 }
 
 as_data <- function(data) {
@@ -294,7 +305,7 @@ warn_about_fit <- function(fit, problem, result) {
     )
   }
   warn_about_mode(fit)
-  if (identical(fit$selection[c("type", "stopped")], list(type = "auto", stopped = "max"))) {
+  if (wants_more_knots(fit) && fit$control$maxit > 0) {
     warn(
       "More knots were still improving the fit when it reached `max` = ",
       fit$selection$max, ". For a closer fit, use `knots = knots_auto(max = ",
@@ -312,6 +323,10 @@ warn_about_fit <- function(fit, problem, result) {
       class = "sgp_warning_bound"
     )
   }
+}
+
+wants_more_knots <- function(fit) {
+  identical(fit$selection$type, "auto") && fit$selection$stopped == "max"
 }
 
 warn_about_mode <- function(fit) {

@@ -31,11 +31,9 @@ search_auto <- function(problem, pilots, knots) {
     nrow(current$theta$knots) < knots$distinct
   set_stage(problem, "optimise")
   theta <- current$theta
-  if (problem$control$maxit > 0 && problem$n > 10 * current$n) {
-    sample <- subsample(problem, min(problem$n / 3, 5e4), problem$stream + 3)
-    theta <- optimise(sample, theta, moving_knots(problem, theta),
-      maxit = min(problem$control$maxit, 40), tolerance = 2e-5
-    )$theta
+  # More of the cheap steps, if they spare dear ones on all the rows.
+  if (problem$control$maxit > 0 && problem$n >= 16 * batch_rows(nrow(theta$knots))) {
+    theta <- warm_up(problem, theta, moving_knots(problem, theta))
   }
   result <- finish_search(problem, theta)
   result$initial <- initial
@@ -50,36 +48,52 @@ next_count <- function(m, most) {
   if (count > 0.8 * most) most else count
 }
 
-# One round: the optimised fit with m knots, on a sample of `n` rows. `gain` is
-# per row over `current`; `short` says that a pilot did clearly better, and
-# `complete` that the knots leave next to nothing unexplained.
+# One round: the fit with m knots, as `theta`. `gain` is per row over `current`;
+# `short` says that a pilot did clearly better, and `complete` that the knots
+# leave next to nothing unexplained.
 grow_knots <- function(problem, pilots, current, m, knots) {
-  sample <- early_sample(problem, m)
   starts <- if (is.null(current) || current$short) lapply(pilots, `[[`, "theta")
-  starts <- lapply(c(starts, if (!is.null(current)) list(current$theta)), function(theta) {
+  starts <- c(starts, if (!is.null(current)) list(current$theta))
+  sample <- early_sample(problem, m)
+  initial <- best_start(sample, lapply(starts, function(theta) {
     if (m == knots$distinct) {
       theta$knots <- NULL
     }
     theta$knots <- spread_knots(problem, theta, m)
     allow_for_knots(sample, theta)
-  })
-  theta <- best_start(sample, starts)
-  move <- if (m < knots$distinct) moving_knots(problem, theta)
-  result <- optimise(sample, theta, move,
-    maxit = min(problem$control$maxit, 30), tolerance = knots$tolerance / 20
-  )
-  note_step(sample, result$theta, result$value, record = TRUE)
-  result$n <- sample$n
-  result$initial <- theta$knots
-  result$short <- any(vapply(pilots, falls_short, NA, result = result, n = sample$n))
+  }))
+  move <- if (m < knots$distinct) moving_knots(problem, initial)
   gaussian <- is_gaussian(problem$family)
-  result$complete <- gaussian &&
-    evaluate(sample, result$theta)$trace / sample$n < knots$tolerance / 2
-  if (!is.null(current)) {
-    # FIC's knots are parameters, which gain something from noise alone.
-    chance <- if (gaussian) 0 else (m - nrow(current$theta$knots)) / 4
-    before <- value_at(sample, current$theta)
-    result$gain <- (result$value - before - chance) / sample$n
+  theta <- if (uses_batches(problem, m)) {
+    follow_batches(problem, initial, move, 100)
+  } else {
+    optimise(if (gaussian) problem else sample, initial, move,
+      maxit = min(problem$control$maxit, 30), tolerance = knots$tolerance / 20
+    )$theta
   }
-  result
+  judges <- subsample(problem, if (gaussian) 5e4 else 2e4, problem$stream + 5)
+  state <- judge_knots(problem, judges, theta)
+  note_step(judges, theta, state$value, record = TRUE)
+  list(
+    theta = theta, initial = initial$knots,
+    gain = if (!is.null(current)) {
+      (state$fair - judge_knots(problem, judges, current$theta)$fair) / judges$n
+    },
+    short = falls_short(state, judges$n, best_of(pilots)),
+    complete = gaussian && state$trace / judges$n < knots$tolerance / 2
+  )
+}
+
+# The state on the judging rows, with a `fair` value that leaves out what knots
+# gain from those rows' noise alone.
+judge_knots <- function(problem, judges, theta) {
+  gaussian <- is_gaussian(problem$family)
+  state <- if (gaussian && judges$n < problem$n) {
+    evaluate_batch(problem, judges, theta)
+  } else {
+    evaluate(judges, theta)
+  }
+  chance <- if (gaussian) (1 - judges$n / problem$n) / 2 else 1 / 4
+  state$fair <- merit(state %||% abort_overflow()) - chance * nrow(theta$knots)
+  state
 }

@@ -158,7 +158,7 @@ update.sgp_fit <- function(object,
     all.names(call) %in% c("<data>", "<x>", "<y>", "<weights>", "<offset>"))
   if (!new_rows && (unreachable || from_xy && !missing(formula.))) {
     env <- list2env(list(`<data>` = frame_of(fit, "update()")), parent = env)
-    call <- call_on_frame(call, fit$design)
+    call <- call_on_frame(call, fit$design, fit$model)
   }
   if (!missing(formula.)) {
     call$formula <- stats::update(fit$design$formula, formula.)
@@ -177,15 +177,16 @@ update.sgp_fit <- function(object,
 }
 
 # The same call, reading a stored frame that is named `<data>`.
-call_on_frame <- function(call, design) {
+call_on_frame <- function(call, design, frame) {
   call <- call[!names(call) %in% c("x", "y", "subset", "weights", "offset")]
   call$formula <- design$formula
   attributes(call$formula) <- NULL
   call$data <- as.name("<data>")
   for (name in c("weights", "offset")) {
     label <- paste0("(", name, ")")
-    if (label %in% names(design$variables)) {
-      call[[name]] <- design$variables[[label]]$expr %||% as.name(label)
+    variable <- design$variables[[label]]
+    if (!is.null(variable)) {
+      call[[name]] <- if (can_compute(variable, frame)) variable$expr else as.name(label)
     }
   }
   call

@@ -19,7 +19,7 @@ read_newdata <- function(design, newdata, labels, given = list(),
     variable <- design$variables[[label]]
     if (!is.null(given[[label]])) {
       value <- given[[label]]
-    } else if (can_compute(variable, newdata) && !is.name(variable$expr)) {
+    } else if (can_compute(variable, newdata) && !identical(variable$needs, label)) {
       for (name in setdiff(variable$needs, names(raw))) {
         form <- design$columns[[name]]
         raw[[name]] <- conform(.subset2(newdata, name), form, name, source)
@@ -34,7 +34,7 @@ read_newdata <- function(design, newdata, labels, given = list(),
         ", but ", source, " has ", counted(n, "row"), "."
       )
     }
-    values[[label]] <- if (label == design$response) {
+    values[[label]] <- if (identical(label, design$response)) {
       plain_value(value)
     } else {
       conform(value, variable$form, label, source)
@@ -67,10 +67,8 @@ compute_variable <- function(variable, label, columns, env, n) {
 
 # Never looks in the workspace, where a namesake would give a wrong answer.
 find_column <- function(newdata, variable, label, source) {
-  names <- c(if (is.name(variable$expr)) variable$needs, label)
-  found <- names[names %in% names(newdata)]
-  if (length(found)) {
-    return(.subset2(newdata, found[1]))
+  if (label %in% names(newdata)) {
+    return(.subset2(newdata, label))
   }
   if (label != shown_label(label)) {
     abort(

@@ -24,8 +24,9 @@ new_fit <- function(problem, result, design, call) {
     least_noise = problem$least_noise,
     sigma = sqrt(mean(noise_variance(model, problem$reference, NULL))),
     convergence = list(
-      converged = result$status == "converged",
-      evaluations = problem$tracker$evaluations, short = result$short
+      converged = result$status != "maxit",
+      evaluations = problem$tracker$evaluations, short = result$short,
+      guarded = result$status == "guarded"
     ),
     selection = result$selection, path = result$path, control = problem$control
   )
@@ -104,6 +105,7 @@ fit_parts <- list(
   },
   layout = function(x, fit) {
     has_parts(x, "kernel", "noise", "log_noise", "trend", "names", "program") &&
+      identical(x$positive, seq_along(x$names) %in% c(x$kernel, x$noise)) &&
       identical(
         c(x$kernel, x$noise, x$log_noise, x$trend), seq_along(x$names)
       ) &&

@@ -1,19 +1,21 @@
 # One run of optim() over the free values and the knots that `move`.
 
 # Returns the best point seen: `theta`, its `value`, the Laplace `mode`, and the
-# `status`: "converged" or "maxit". `effort` below 1 loosens the tolerance, for
-# rounds that a later one refines.
-optimise <- function(problem, theta, move = integer(), effort = 1,
+# `status`: "converged", "maxit", or "guarded" if the Laplace approximation
+# failed further on. The `value` is a merit().
+optimise <- function(problem, theta, move = integer(),
                      maxit = problem$control$maxit, mode = NULL,
                      tolerance = NULL) {
-  packing <- new_packing(problem, theta, move)
-  if (packing$size == 0 || maxit == 0) {
+  if (maxit == 0 || !any(problem$free) && length(move) == 0) {
     return(stand_still(problem, theta, mode))
   }
   rule <- stopping_rule(problem, NROW(theta$knots), length(move) > 1)
-  rule$tolerance <- (tolerance %||% rule$tolerance) / effort
+  rule$tolerance <- tolerance %||% rule$tolerance
   problem$mode_tolerance <- min(1e-3, max(1e-8, 10 * rule$tolerance))
-  run <- new_run(problem, packing, rule, mode)
+  first <- evaluate(problem, theta, gradient = TRUE, mode = mode) %||%
+    abort_overflow()
+  packing <- new_packing(problem, theta, move, search_steps(problem, theta, first))
+  run <- new_run(problem, packing, rule, first)
   par <- numeric(packing$size)
   status <- NULL
   while (is.null(status)) {
@@ -33,7 +35,7 @@ optimise <- function(problem, theta, move = integer(), effort = 1,
     status <- if (code == 1 || (code > 1 && run$count() > 2 * maxit + 20)) {
       "maxit"
     } else if (code <= 0 || stalled) {
-      "converged"
+      if (run$guarded()) "guarded" else "converged"
     }
   }
   c(best[c("theta", "value", "mode", "gradient")], list(status = status))
@@ -43,7 +45,7 @@ stand_still <- function(problem, theta, mode = NULL) {
   state <- evaluate(problem, theta, mode = mode) %||% abort_overflow()
   note_step(problem, theta, state$value)
   list(
-    theta = theta, value = state$value, mode = state[["mode"]],
+    theta = theta, value = merit(state), mode = state[["mode"]],
     status = "converged"
   )
 }
@@ -73,48 +75,54 @@ stopping_rule <- function(problem, m, many_knots) {
 }
 
 # The objective for optim(): per row, from its first value, and to be minimised.
-new_run <- function(problem, packing, rule, mode) {
+new_run <- function(problem, packing, rule, first) {
   best <- list(value = -Inf)
-  last <- first <- NULL
+  last <- NULL
   record <- numeric()
   count <- 0
+  highest <- -Inf
   visit <- function(par) {
     if (identical(par, last$par)) {
       return(last)
     }
     theta <- packing$unpack(par)
-    state <- evaluate(problem, theta, gradient = TRUE, mode = best$mode %||% mode)
+    state <- if (count == 0) {
+      first
+    } else {
+      evaluate(problem, theta, gradient = TRUE, mode = best$mode)
+    }
     count <<- count + 1
     note_evaluation(problem)
-    if (is.null(state) && is.null(first)) {
-      abort_overflow()
-    }
-    first <<- first %||% state$value
     last <<- if (is.null(state)) {
       # optim() stops at a value that is not finite, but backs off a high one.
       list(par = par, fn = 1e3, gr = 0 * par)
     } else {
       list(
-        par = par, fn = (first - state$value) / problem$n,
+        par = par, fn = (first$value - state$value) / problem$n,
         gr = -packing$pull_back(state$gradient) / problem$n
       )
     }
-    if (isTRUE(state$value > best$value)) {
+    if (merit(state) > best$value) {
       best <<- list(
-        par = par, theta = theta, value = state$value, mode = state[["mode"]],
+        par = par, theta = theta, value = merit(state), mode = state[["mode"]],
         gradient = state$gradient
       )
-      record <<- c(record, state$value)
+      record <<- c(record, best$value)
       note_step(problem, theta, state$value)
       if (has_settled(record / problem$n, rule)) {
         signalCondition(new_condition("settled", "sgp_settled"))
       }
     }
+    highest <<- max(highest, state$value)
+    if (identical(state$value, highest) && merit(state) < best$value - 3) {
+      signalCondition(new_condition("gamed", "sgp_settled"))
+    }
     last
   }
   list(
     fn = function(par) visit(par)$fn, gr = function(par) visit(par)$gr,
-    best = function() best, count = function() count
+    best = function() best, count = function() count,
+    guarded = function() highest > best$value + 1
   )
 }
 

@@ -67,6 +67,11 @@
 #' * *FIC reports next to no noise.* It has moved the noise into its own
 #'   correction. Its prediction intervals include both, but read the noise from
 #'   a Titsias fit.
+#' * *The search stopped short of where the Laplace approximation fails.* With a
+#'   huge kernel variance, the approximation can overstate the likelihood of
+#'   rare events and of FIC's knots without limit. The search estimates that
+#'   error and stays where it is small, so the fit is sound but is not the
+#'   maximum of [sgp_objective()]. More knots make this rarer.
 #' * *A huge length-scale* means that the input has no effect, and is no fault.
 #'
 #' @section Jitter:

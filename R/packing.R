@@ -3,15 +3,14 @@
 # `move`. Each is measured from `theta`, in steps that make the objective's
 # curvature about equal in all of them.
 
-new_packing <- function(problem, theta, move = integer(), steps = NULL) {
+new_packing <- function(problem, theta, move, steps) {
   layout <- problem$layout
-  steps <- steps %||% search_steps(problem, theta)
   free <- which(problem$free)
   map <- diag(steps$values, length(layout$names))
   for (part in c("trend", "log_noise")) {
     at <- layout[[part]][problem$scales$bases[[part]]$kept]
     if (length(at)) {
-      map[at, at] <- problem$scales$bases[[part]]$map * steps$values[at[1]]
+      map[at, at] <- problem$scales$bases[[part]]$map %*% map[at, at]
     }
   }
   map <- map[free, free, drop = FALSE]
@@ -89,10 +88,10 @@ knot_bounds <- function(problem) {
   cbind(scales$lower - margin, scales$upper + margin)
 }
 
-# The shortest length over which the kernel changes along each input.
-input_lengths <- function(problem, theta) {
+# How far a knot must move along each input for it to matter; 0 if it is constant.
+knot_lengths <- function(problem, theta) {
   table <- problem$layout$table
-  lengths <- rep(Inf, length(problem$scales$spread))
+  lengths <- 3 * problem$scales$spread
   for (i in which(table$role == "lengthscale")) {
     length <- theta$values[[i]]
     if (table$type[i] == "periodic") {
@@ -104,20 +103,41 @@ input_lengths <- function(problem, theta) {
   lengths
 }
 
-search_steps <- function(problem, theta) {
+# For each value, and for the knots along each input: about one over the root of
+# the objective's curvature per row. The noise has 1/2 whatever the model. The
+# rest have it in proportion to `stake`, the share of rows that the kernel's
+# degrees of freedom and the variance that the knots miss amount to.
+search_steps <- function(problem, theta, state) {
   layout <- problem$layout
   scales <- problem$scales
   table <- layout$table
-  o <- getOption("tune", list())
   m <- NROW(theta$knots)
+  freedom <- min(problem$n, if (m > 0) m else 10 + 2 * sqrt(problem$n))
+  stake <- min(1, ((state[["trace"]] %||% 0) + freedom) / problem$n)
   values <- rep(1, length(layout$names))
-  values[layout$kernel] <- (o$ker %||% 2) * ifelse(table$role == "lengthscale", o$len %||% 0.5, 1)
-  values[layout$trend] <- sqrt(scales$signal) * (o$tr %||% 2)
-  # A change of period shifts the last cycle most.
+  kernel <- ifelse(table$role == "lengthscale", 0.3, 0.8)
+  # The longer a length-scale is, the less it matters.
+  long <- which(table$role == "lengthscale")
+  kernel[long] <- kernel[long] * pmin(3, pmax(1, theta$values[long] / scales$unit[long]))
+  values[layout$kernel] <- kernel * period_steps(problem, theta) / sqrt(stake)
+  # The kernel can stand in for the intercept, but perhaps not for the slopes.
+  carried <- scales$power == 1
+  signal <- scales$signal * max(1e-2, theta$values[carried] / scales$unit[carried])
+  level <- sqrt(signal * problem$n / freedom)
+  values[layout$trend] <- sqrt(level * sqrt(scales$signal) / 2)
+  values[layout$names == "(Intercept)"] <- level
+  list(
+    values = values, knots = 0.17 * sqrt(m / stake) * knot_lengths(problem, theta)
+  )
+}
+
+# 1 for each kernel parameter but a period, whose change adds up over the cycles.
+period_steps <- function(problem, theta) {
+  table <- problem$layout$table
+  steps <- rep(1, length(table$role))
   for (i in which(table$role == "period")) {
-    spread <- max(scales$spread[table$columns[[i]]], theta$values[[i]])
-    values[i] <- theta$values[[i]] / (2 * pi * spread)
+    spread <- max(problem$scales$spread[table$columns[[i]]], theta$values[[i]])
+    steps[i] <- theta$values[[i]] / (4 * pi * spread)
   }
-  lengths <- pmin(input_lengths(problem, theta), (o$cap %||% 10) * scales$spread)
-  list(values = values, knots = (o$kn %||% 1) * sqrt(m) * lengths)
+  steps
 }

@@ -111,7 +111,7 @@ new_meta_model <- function(problem) {
     )
   }
   function(theta) {
-    lengths <- pmin(input_lengths(problem, theta), 4 * problem$scales$spread)
+    lengths <- knot_lengths(problem, theta)
     lengths[lengths == 0] <- Inf
     rescale <- function(x) t((t(x) - problem$scales$lower) / lengths)
     present <- rescale(theta$knots)

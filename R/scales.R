@@ -40,12 +40,12 @@ input_scales <- function(x) {
     ends <- range(column)
     # A rare indicator's deviation is far below the distance that matters.
     binary <- all(column == ends[1] | column == ends[2])
-    spread <- if (binary) diff(ends) / 2 else stats::sd(column)
+    spread <- diff(ends) * if (binary) 0.5 else stats::sd((column - ends[1]) / diff(ends))
     # What differs only by rounding is constant.
     c(ends, if (diff(ends) > 8e-16 * max(abs(ends))) spread else 0)
   }, numeric(3))
   spread <- columns[3, ]
-  check_magnitude(spread[spread != 0], "An input")
+  check_magnitude((columns[2, ] - columns[1, ])[spread != 0], "An input")
   list(lower = columns[1, ], upper = columns[2, ], spread = spread)
 }
 
@@ -121,6 +121,7 @@ plain_trend <- function(problem) {
   residual <- target - drop(rows$trend %*% coefficients)
   if (!is_gaussian(family)) {
     signal <- max(mean(residual^2), if (family$family == "poisson") 0.1 else 1)
+    coefficients <- glm_start(rows, family, coefficients, is.na(given))
     return(list(coefficients = coefficients, signal = signal, noise = 1))
   }
   size <- max(abs(target))
@@ -132,6 +133,30 @@ plain_trend <- function(problem) {
     coefficients = coefficients, signal = signal,
     noise = max(scatter, 1e-6 * signal * mean(weights))
   )
+}
+
+# Improves the `open` coefficients by a few steps of glm(): too few to run far if
+# the classes are separable.
+glm_start <- function(rows, family, coefficients, open) {
+  basis <- linear_basis(rows$trend, open)
+  if (length(basis$kept) == 0) {
+    return(coefficients)
+  }
+  family <- do.call(getExportedValue("stats", family$family), family["link"])
+  fit <- tryCatch(
+    suppressWarnings(stats::glm.fit(
+      rows$trend[, basis$kept, drop = FALSE] %*% basis$map, rows$y, rows$weights,
+      start = numeric(length(basis$kept)),
+      offset = drop(rows$trend %*% coefficients) + (rows$offset %||% 0),
+      family = family, control = list(maxit = 8)
+    )),
+    error = function(e) if (is_time_limit(e)) stop(e)
+  )
+  if (!is.null(fit) && all(is.finite(fit$coefficients))) {
+    coefficients[basis$kept] <-
+      coefficients[basis$kept] + drop(basis$map %*% fit$coefficients)
+  }
+  coefficients
 }
 
 kernel_units <- function(problem, scales) {

@@ -2,6 +2,7 @@
 # with the `initial` knots and, if knots were selected, the `selection`.
 
 search_model <- function(problem, knots) {
+  problem$searching <- TRUE
   restarts <- if (problem$control$maxit > 0) problem$control$restarts else 0
   best_of(lapply(0:restarts, function(restart) {
     problem$tracker$steps <- list()
@@ -10,12 +11,13 @@ search_model <- function(problem, knots) {
     pilots <- find_pilots(problem, restart)
     result <- if (problem$method == "exact") {
       search_exact(problem, pilots)
-    } else if (knots$type == "oat") {
-      search_oat(problem, pilots, knots)
-    } else if (knots$type == "auto") {
-      search_auto(problem, pilots, knots)
     } else {
-      search_given(problem, pilots, knots)
+      search <- switch(knots$type,
+        oat = search_oat,
+        auto = search_auto,
+        given = search_given
+      )
+      search(problem, pilots, knots)
     }
     result$short <- problem$method != "exact" &&
       falls_short(result, problem$n, best_of(pilots))
@@ -51,7 +53,7 @@ search_given <- function(problem, pilots, knots) {
   # A search that resumes from a full set of values is past its early steps.
   resumed <- !anyNA(problem$given) && !is.null(knots$locations)
   if (problem$control$maxit > 0 && !resumed) {
-    theta <- warm_up(problem, theta)
+    theta <- warm_up(problem, theta, moving_knots(problem, theta))
   }
   result <- finish_search(problem, theta)
   result$initial <- initial
@@ -60,12 +62,6 @@ search_given <- function(problem, pilots, knots) {
 
 moving_knots <- function(problem, theta) {
   if (problem$free_knots) seq_len(nrow(theta$knots)) else integer()
-}
-
-# Enough rows to place m knots roughly.
-early_sample <- function(problem, m, stream = 2) {
-  o <- getOption("tune", list())
-  subsample(problem, max(4000, (o$per %||% 25) * m), problem$stream + stream)
 }
 
 # What the knots cannot explain is noise to a sparse model. Starting with the
@@ -79,23 +75,6 @@ allow_for_knots <- function(problem, theta) {
   excess <- (state$trace + state$quadratic) / problem$n
   if (isTRUE(excess > 1)) {
     theta$values[at] <- theta$values[at] * excess
-  }
-  theta
-}
-
-# The early steps, on samples of growing size.
-warm_up <- function(problem, theta) {
-  o <- getOption("tune", list())
-  sample <- early_sample(problem, nrow(theta$knots))
-  while (sample$n < problem$n) {
-    theta <- optimise(sample, theta, moving_knots(problem, theta),
-      maxit = min(problem$control$maxit, o$early %||% 60), tolerance = o$etol %||% 1e-4
-    )$theta
-    size <- (o$grow %||% 3) * sample$n
-    if (size > min(problem$n / 2, row_count(problem$reference), 1e5)) {
-      break
-    }
-    sample <- subsample(problem, size, problem$stream + 3)
   }
   theta
 }

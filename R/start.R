@@ -16,6 +16,11 @@ find_pilots <- function(problem, restart = 0) {
     peaks <- list(scatter_values(problem, peaks[[1]], restart))
   }
   pilots <- list(refine_pilots(exact, peaks))
+  # A sample can miss an input's effect, and a huge length-scale has too little
+  # gradient to come back.
+  lengths <- if (exact$n < problem$n) open_lengths(problem)
+  pilots[[1]]$theta$values[lengths] <-
+    pmin(pilots[[1]]$theta$values[lengths], 4 * problem$scales$unit[lengths])
   if (problem$n > 4 * pilot_rows) {
     pilots <- c(pilots, local_pilot(problem, pilots[[1]]$theta, theta))
   }

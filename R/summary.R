@@ -66,7 +66,7 @@ knot_advice <- function(fit, bounds) {
     "% of the noise's variance."
   )
   # Too few knots can also hide fast variation, by making it look like noise.
-  if (identical(fit$selection$stopped, "max") && fit$selection$type == "auto") {
+  if (wants_more_knots(fit)) {
     "More knots would help: they were still improving the fit at `max`."
   } else if (isTRUE(fit$convergence$short)) {
     "More knots would help: an exact fit to a sample explained clearly more."
@@ -97,7 +97,7 @@ objective_title <- function(method, family) {
 
 say <- function(...) writeLines(strwrap(paste0(...), exdent = 2))
 
-format_objective <- function(x) formatC(x, 2, format = "f")
+format_objective <- function(x) formatC(x, digits = 2, format = "f")
 
 print_heading <- function(x) {
   say(
@@ -128,6 +128,8 @@ print_estimates <- function(x, digits) {
   say(objective_title(x$method, x$family), ": ", format_objective(x$log_lik))
   if (!x$convergence$converged || !x$convergence$mode) {
     say("The search did not converge; this is the best fit that it found.")
+  } else if (isTRUE(x$convergence$guarded)) {
+    say("The search stopped short of where the Laplace approximation fails.")
   }
 }
 

@@ -51,7 +51,7 @@ show_progress <- function(tracker, rows, knots, value) {
     inform(
       sprintf("%4.0f s  ", now), counted(rows, "row"),
       if (knots > 0) paste0(", ", counted(knots, "knot")),
-      ", objective ", formatC(value, 2, format = "f", big.mark = ",")
+      ", objective ", format_objective(value)
     )
   }
 }

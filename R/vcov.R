@@ -62,7 +62,9 @@ log_covariance <- function(fit, what) {
   problem$kernel <- fit$kernel
   problem$given <- fit$coefficients
   problem$scales <- data_scales(problem, !fit$free)
-  packing <- new_packing(problem, theta_of(fit))
+  theta <- theta_of(fit)
+  steps <- search_steps(problem, theta, list(trace = problem$n))
+  packing <- new_packing(problem, theta, integer(), steps)
   slope <- function(par) {
     state <- evaluate(problem, packing$unpack(par),
       gradient = TRUE, mode = fit$posterior[["mode"]]

@@ -35,6 +35,11 @@ rows.
 \item \emph{FIC reports next to no noise.} It has moved the noise into its own
 correction. Its prediction intervals include both, but read the noise from
 a Titsias fit.
+\item \emph{The search stopped short of where the Laplace approximation fails.} With a
+huge kernel variance, the approximation can overstate the likelihood of
+rare events and of FIC's knots without limit. The search estimates that
+error and stays where it is small, so the fit is sound but is not the
+maximum of \code{\link[=sgp_objective]{sgp_objective()}}. More knots make this rarer.
 \item \emph{A huge length-scale} means that the input has no effect, and is no fault.
 }
 }

@@ -14,7 +14,7 @@ static const Likelihood *get_likelihood(SEXP model) {
 
 SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
   const char *names[] = {"value", "jitter", "converged", "gradient",
-                         "mode",  "z",      "w",         ""};
+                         "mode", "z", "w", "correction", ""};
   const Rows data = get_rows(model, rows);
   const int exact = get_integer(request, "exact", 0, 1), n = data.points.n;
   const Points knots = exact ? data.points : get_knots(model);
@@ -27,7 +27,8 @@ SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
   if (!latent.self)
     return R_NilValue;
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
-  Laplace result = {.mode = put_doubles(out, "mode", (size_t)n),
+  Laplace result = {.check = get_integer(request, "check", 0, 1),
+.mode = put_doubles(out, "mode", (size_t)n),
                     .z = put_doubles(out, "z", (size_t)n),
                     .w = put_doubles(out, "w", (size_t)n)};
   double *gradient = NULL;
@@ -40,6 +41,7 @@ SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
           get_optional(request, "start", (size_t)n),
           get_number(request, "tolerance", 0, 1), &result, gradient);
   put_number(out, "value", result.value);
+  put_number(out, "correction", result.correction);
   put_number(out, "jitter", latent.jitter);
   put_number(out, "converged", result.converged);
   UNPROTECT(1);

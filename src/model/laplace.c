@@ -63,18 +63,33 @@ static double advance(const Context *ctx, const Search *s, double *joint,
   return step;
 }
 
-/* y2 = (dF/df) / W, where dF/df = Sigma_ii d3 / 2 comes from the determinant.
- */
-static void add_gradient(const Search *s, const Latent *latent,
-                         const Rows *working, const double *mode,
-                         double *gradient) {
-  double *const y2 = s->now.a;
-  latent->variances(latent->self, working, y2);
-  for (int i = 0; i < s->rows->points.n; i++) {
-    const Terms t = s->likelihood->terms(s->rows->y[i], mode[i]);
-    y2[i] *= weight_of(s->rows, i) * t.d3 / (2 * working->weights[i]);
+/* What each row's true likelihood adds to its quadratic stand-in, over the
+ * posterior without that row. A few thousand rows are enough to tell. */
+static double correction(const Context *ctx, const Search *s, const double *w,
+                         const double *variances) {
+  const int n = s->rows->points.n, stride = (1 + n / 4096) | 1;
+  double sum = 0;
+  for (int i = 0; i < n; i += stride) {
+    const double y = s->rows->y[i], weight = weight_of(s->rows, i);
+    const double a = s->target.a[i], f = s->mean[i] + s->target.f[i];
+    const double rest = 1 - w[i] * variances[i], v = variances[i] / rest;
+    if (rest > 1e-6 && v > 0)
+      sum += likelihood_average(s->likelihood, y, weight, f - v * a, v) -
+             weight * s->likelihood->terms(y, f).value +
+             (v * a * a - log(rest)) / 2;
+    if (i % 256 == 0)
+      ctx->poll();
   }
-  latent->gradient(latent->self, working, y2, gradient);
+  return sum * n / count_blocks(n, stride);
+}
+
+/* Turns the variances into y2 = (dF/df) / W, where dF/df = Sigma_ii d3 / 2
+ * comes from the determinant. */
+static void second_response(const Search *s, const Laplace *out, double *y2) {
+  for (int i = 0; i < s->rows->points.n; i++) {
+    const Terms t = s->likelihood->terms(s->rows->y[i], out->mode[i]);
+    y2[i] *= weight_of(s->rows, i) * t.d3 / (2 * out->w[i]);
+  }
 }
 
 void laplace(const Context *ctx, const Likelihood *likelihood, const Rows *rows,
@@ -118,8 +133,15 @@ void laplace(const Context *ctx, const Likelihood *likelihood, const Rows *rows,
   for (int i = 0; i < n; i++)
     log_det += log(out->w[i]);
   out->value = (out->converged ? log_joint(&s, 1) : joint) - log_det / 2;
-  if (gradient)
-    add_gradient(&s, latent, &working, out->mode, gradient);
+  double *const spare = s.now.a;
+  if (gradient || out->check)
+    latent->variances(latent->self, &working, spare);
+  if (out->check)
+    out->correction = correction(ctx, &s, out->w, spare);
+  if (gradient) {
+    second_response(&s, out, spare);
+    latent->gradient(latent->self, &working, spare, gradient);
+  }
   if (out->converged)
     ctx->simd->combine(n, 1, mean, 1, s.target.f, out->mode);
 }

@@ -27,9 +27,12 @@ Latent latent_exact(const Context *ctx, const Kernel *kernel);
 Latent latent_fic(const Context *ctx, const Kernel *kernel, int n,
                   double jitter);
 
-/* The caller provides the three vectors, n long. */
+/* The caller provides the three vectors, n long, and says whether to `check`
+ * the approximation. */
 typedef struct {
+  int check;
   double value; /* less the likelihood's largest value; NaN on failure */
+  double correction; /* an estimate of the true value less this one */
   int converged;
   double *mode, *z, *w;
 } Laplace;

@@ -1,4 +1,5 @@
 /* The exact model as the Gaussian step of the Laplace approximation. */
+#include "../kernel/matrix.h"
 #include "exact.h"
 #include "laplace.h"
 #include "predict.h"
@@ -37,13 +38,23 @@ static int solve(void *self, const Rows *working, double *a, double *f,
   return 1;
 }
 
+/* The diagonal of S C^-1 K. The shorter s - s^2 C^-1 cancels where W is tiny. */
 static void variances(void *self, const Rows *working, double *out) {
   State *const state = self;
+  const Context *const ctx = state->ctx;
   const int n = working->points.n;
-  const double *const s = state->model.s;
-  exact_invert(state->ctx, &state->model);
-  for (int i = 0; i < n; i++)
-    out[i] = s[i] * (1 - s[i] * state->model.matrix[i + area(i, n)]);
+  exact_invert(ctx, &state->model);
+  double *const k = new_doubles(ctx, area(n, n));
+  kernel_square(ctx, state->model.kernel, state->model.jitter, k);
+  memset(out, 0, (size_t)n * sizeof(double));
+  for (int j = 0; j < n; j++) {
+    double *const column = k + j + area(j, n);
+    const double *const inverse = state->model.matrix + j + area(j, n);
+    out[j] += ctx->simd->dot(n - j, column, inverse);
+    out[j] *= state->model.s[j];
+    ctx->simd->multiply(n - j, column, inverse, column);
+    ctx->simd->combine(n - j - 1, 1, column + 1, 1, out + j + 1, out + j + 1);
+  }
 }
 
 static void gradient(void *self, const Rows *working, const double *y2,

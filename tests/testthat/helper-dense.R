@@ -129,13 +129,13 @@ finite_gradient <- function(fn, par, which = seq_along(par), step = 1e-4) {
 }
 
 # Checks every coefficient and up to 12 knot coordinates, each on its own.
-expect_gradient <- function(fit, label = "gradient") {
+expect_gradient <- function(fit, label = "gradient", step = 1e-4) {
   objective <- sgp_objective(fit)
   knot <- startsWith(names(objective$par), "knot")
   cells <- which(knot)[sample.int(sum(knot), min(12, sum(knot)))]
   which <- c(which(!knot), cells)
   analytic <- objective$gr(objective$par)[which]
-  numeric <- finite_gradient(objective$fn, objective$par, which)
+  numeric <- finite_gradient(objective$fn, objective$par, which, step)
   error <- abs(analytic - numeric) / (abs(numeric) + 1e-2 * max(abs(numeric)))
   testthat::expect_lt(max(error), 1e-5, label = label)
 }

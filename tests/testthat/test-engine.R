@@ -98,7 +98,9 @@ test_that("Titsias is accurate whether or not the knots are well conditioned", {
     )
     dense <- dense_gaussian("titsias", kernel, case$x, case$y, 0.05, case$knots)
     expect_equal(c(logLik(fit)), dense$value, tolerance = 1e-9)
-    expect_gradient(fit, paste("length-scale", lengthscale))
+    # A nearly singular K_mm puts rounding error of 1e-8 in the value, which
+    # would swamp a short difference.
+    expect_gradient(fit, paste("length-scale", lengthscale), step = 3e-3)
   }
 })
 

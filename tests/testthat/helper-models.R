@@ -1,0 +1,78 @@
+# Every method with every family that it takes.
+all_models <- list(
+  exact = list(method = "exact"), fic = list(method = "fic"),
+  titsias = list(method = "titsias"), tight = list(method = "tight"),
+  exact_binomial = list(method = "exact", family = "binomial"),
+  fic_binomial = list(method = "fic", family = "binomial"),
+  exact_poisson = list(method = "exact", family = "poisson"),
+  fic_poisson = list(method = "fic", family = "poisson")
+)
+
+family_name <- function(model) c(model$family, "gaussian")[1]
+
+# A response of the model's family that follows `signal`.
+respond <- function(model, signal) {
+  n <- length(signal)
+  switch(family_name(model),
+    gaussian = signal + rnorm(n, sd = 0.1),
+    binomial = rbinom(n, 1, plogis(3 * signal)),
+    poisson = rpois(n, exp(1 + signal))
+  )
+}
+
+# sgp_fit() for one of `all_models`; sparse ones get `m` knots.
+fit_model <- function(model, ..., m = 8) {
+  call <- sys.call()
+  call <- call[!seq_along(call) %in% c(2, which(names(call) == "m"))]
+  call[[1]] <- quote(sgp_fit)
+  call <- as.call(c(
+    as.list(call), model, if (model$method != "exact") list(knots = m)
+  ))
+  eval(call, parent.frame())
+}
+
+# Runs `test(model)` as a test of its own for each model.
+for_each_model <- function(description, test, models = all_models) {
+  for (name in names(models)) {
+    testthat::test_that(paste0(description, " (", name, ")"), {
+      set.seed(1)
+      test(models[[name]])
+    })
+  }
+}
+
+gaussian_models <- all_models[1:4]
+sparse_models <- Filter(function(model) model$method != "exact", all_models)
+
+# Two inputs and a response.
+model_data <- function(model, n = 80) {
+  data <- data.frame(a = runif(n), b = runif(n))
+  data$y <- respond(model, sin(2 * pi * data$a) + data$b)
+  data
+}
+
+# Starting values only: quick, and enough to compare two ways to give data.
+at_start <- sgp_control(maxit = 0)
+
+expect_same_fit <- function(a, b, tolerance = 1e-8) {
+  testthat::expect_equal(c(logLik(a)), c(logLik(b)), tolerance = tolerance)
+  testthat::expect_equal(unname(fitted(a)), unname(fitted(b)),
+    tolerance = tolerance
+  )
+}
+
+expect_sound <- function(fit, newdata = fit$model) {
+  got <- predict(fit, newdata, se.fit = TRUE)
+  testthat::expect_true(all(is.finite(c(logLik(fit), coef(fit), got$fit))))
+  testthat::expect_true(all(is.finite(got$se.fit) & got$se.fit >= 0))
+}
+
+# Runs R code in a new process that sees the same libraries.
+run_script <- function(code) {
+  script <- tempfile(fileext = ".R")
+  on.exit(unlink(script))
+  writeLines(c(paste0(".libPaths(", deparse1(.libPaths()), ")"), code), script)
+  system2(file.path(R.home("bin"), "Rscript"), shQuote(script),
+    stdout = TRUE, stderr = TRUE, timeout = 300
+  )
+}
