@@ -18,11 +18,15 @@ search_auto <- function(problem, pilots, knots) {
       stopped <- "max"
     } else {
       grown <- grow_knots(grower, pilots, current, next_count(m, most), knots)
-      paid <- grown$gain > knots$tolerance || grown$short
+      more <- nrow(grown$theta$knots)
+      price <- knots$tolerance * max(1, (more - m) / 25)
+      paid <- grown$gain > price || grown$short
       if (!paid) {
         stopped <- "converged"
       }
-      if (paid || grown$gain > knots$tolerance / 4) {
+      # A last batch that is placed already is worth keeping, the more so the
+      # fewer the knots are.
+      if (paid || grown$gain > price * min(1, more / 1000)) {
         current <- grown
       }
     }
@@ -32,7 +36,7 @@ search_auto <- function(problem, pilots, knots) {
   set_stage(problem, "optimise")
   theta <- current$theta
   # More of the cheap steps, if they spare dear ones on all the rows.
-  if (problem$control$maxit > 0 && problem$n >= 16 * batch_rows(nrow(theta$knots))) {
+  if (uses_batches(problem, 4 * max(100, nrow(theta$knots)))) {
     theta <- warm_up(problem, theta, moving_knots(problem, theta))
   }
   result <- finish_search(problem, theta)
@@ -80,7 +84,7 @@ grow_knots <- function(problem, pilots, current, m, knots) {
       (state$fair - judge_knots(problem, judges, current$theta)$fair) / judges$n
     },
     short = falls_short(state, judges$n, best_of(pilots)),
-    complete = gaussian && state$trace / judges$n < knots$tolerance / 2
+    complete = gaussian && state$trace / judges$n < knots$tolerance / 20
   )
 }
 

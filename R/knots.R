@@ -28,7 +28,8 @@
 #'
 #' @param max Whole number: the most knots.
 #' @param tolerance Number. `knots_auto()` stops when a batch raises the
-#'   objective by less than this per row. `knots_oat()` stops when two knots in
+#'   objective by less than this per row, or by less than this for each 25 knots
+#'   of a larger batch. `knots_oat()` stops when two knots in
 #'   a row each raise it by less than this in all.
 #' @param start Whole number, or locations as for `knots` in [sgp_fit()]: the
 #'   first knots.

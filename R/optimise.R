@@ -64,7 +64,7 @@ abort_overflow <- function() {
 stopping_rule <- function(problem, m, many_knots) {
   flops <- evaluation_flops(problem, m)
   tolerance <- if (many_knots) {
-    min(2e-4, max(2e-8, 2e-4 * flops / 5e9))
+    min(1e-3, max(2e-8, 1e-3 * (flops / 5e9)^1.25))
   } else {
     min(1e-6, max(1e-9, 1e-7 * flops / 5e9))
   }

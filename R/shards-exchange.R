@@ -54,7 +54,8 @@ roll_call <- function(shards, common) {
   request <- c(list(action = "list", token = new_token()), common[c("id", "version")])
   unlist(lapply(seq_along(shards$cluster), function(worker) {
     unless_lost({
-      reply <- parallel::clusterCall(shards$cluster[worker], relay, request)[[1]]
+      one <- structure(unclass(shards$cluster)[worker], class = class(shards$cluster))
+      reply <- parallel::clusterCall(one, relay, request)[[1]]
       socket <- shards$cluster[[worker]][["con"]]
       while (!is_reply(reply, request$token) && inherits(socket, "sockconn")) {
         reply <- unserialize(socket)$value

@@ -20,7 +20,8 @@ knots_oat(
 \item{max}{Whole number: the most knots.}
 
 \item{tolerance}{Number. \code{knots_auto()} stops when a batch raises the
-objective by less than this per row. \code{knots_oat()} stops when two knots in
+objective by less than this per row, or by less than this for each 25 knots
+of a larger batch. \code{knots_oat()} stops when two knots in
 a row each raise it by less than this in all.}
 
 \item{...}{Must be empty.}

@@ -13,8 +13,8 @@ static const Likelihood *get_likelihood(SEXP model) {
 }
 
 SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
-  const char *names[] = {"value", "jitter", "converged", "gradient",
-                         "mode", "z", "w", "correction", ""};
+  const char *names[] = {"value", "jitter", "converged",  "gradient", "mode",
+                         "z",     "w",      "correction", ""};
   const Rows data = get_rows(model, rows);
   const int exact = get_integer(request, "exact", 0, 1), n = data.points.n;
   const Points knots = exact ? data.points : get_knots(model);
@@ -28,7 +28,7 @@ SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
     return R_NilValue;
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   Laplace result = {.check = get_integer(request, "check", 0, 1),
-.mode = put_doubles(out, "mode", (size_t)n),
+                    .mode = put_doubles(out, "mode", (size_t)n),
                     .z = put_doubles(out, "z", (size_t)n),
                     .w = put_doubles(out, "w", (size_t)n)};
   double *gradient = NULL;

@@ -69,12 +69,11 @@ static void fill(const KernelTile *tile, const KernelNode *node,
       node->type == KERNEL_RQ ? theta[shape_index(node)] : 0};
   for (int row = 0; row < tile->rows.n; row += SIMD_POINTS) {
     const Pairs pairs = pairs_at(tile, node, work, row);
-    tile->simd->distances(&pairs, work->value + area(row, tile->ld));
-    for (int i = row; i < row + SIMD_POINTS; i++) {
-      const size_t at = area(i, tile->ld);
-      tile->simd->profile(&profile, pairs.m, work->value + at,
-                          shifted(work->slope, at), shifted(work->shape, at));
-    }
+    const size_t at = area(row, tile->ld);
+    const Span span = {pairs.m, tile->ld, work->value + at,
+                       shifted(work->slope, at), shifted(work->shape, at)};
+    tile->simd->distances(&pairs, span.value);
+    tile->simd->profile(&profile, &span);
   }
 }
 

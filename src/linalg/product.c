@@ -35,13 +35,14 @@ static inline Region nonzero(const Product *p, Region r) {
 static void pack_left(const Simd *simd, const Operand *a, Region r,
                       double *packed) {
   const int panel = simd->panel, depth = r.k1 - r.k0;
-  for (int i = r.i0; i < r.i1; i += panel, packed += area(panel, depth)) {
+  const int whole = a->row == 1 ? (r.i1 - r.i0) / panel : 0;
+  simd->pack(whole, depth, a->data + r.i0 * a->row + r.k0 * a->col, a->col,
+             packed);
+  packed += area(whole * panel, depth);
+  for (int i = r.i0 + whole * panel; i < r.i1;
+       i += panel, packed += area(panel, depth)) {
     const int rows = min_int(panel, r.i1 - i);
     const double *const from = a->data + i * a->row + r.k0 * a->col;
-    if (rows == panel && a->row == 1) {
-      simd->pack(depth, from, a->col, packed);
-      continue;
-    }
     if (rows < panel)
       memset(packed, 0, area(panel, depth) * sizeof(double));
     for (ptrdiff_t k = 0; k < depth; k++)
@@ -57,8 +58,11 @@ static void pack_right(const Operand *b, Region r, double *packed) {
   for (ptrdiff_t k = 0; k < depth; k++) {
     const double *const from = b->data + (r.k0 + k) * b->row + r.j0;
     double *const to = packed + k * SIMD_COLUMNS;
-    for (int j = 0; j < whole; j += SIMD_COLUMNS)
+    for (int j = 0; j < whole; j += SIMD_COLUMNS) {
+      if (k + 2 < depth)
+        PREFETCH(from + 2 * b->row + j);
       memcpy(to + j * depth, from + j, SIMD_COLUMNS * sizeof(double));
+    }
     for (int j = whole; j < cols; j++)
       to[whole * depth + j - whole] = from[j];
   }

@@ -31,7 +31,7 @@ Latent latent_fic(const Context *ctx, const Kernel *kernel, int n,
  * the approximation. */
 typedef struct {
   int check;
-  double value; /* less the likelihood's largest value; NaN on failure */
+  double value;      /* less the likelihood's largest value; NaN on failure */
   double correction; /* an estimate of the true value less this one */
   int converged;
   double *mode, *z, *w;

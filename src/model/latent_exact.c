@@ -38,7 +38,8 @@ static int solve(void *self, const Rows *working, double *a, double *f,
   return 1;
 }
 
-/* The diagonal of S C^-1 K. The shorter s - s^2 C^-1 cancels where W is tiny. */
+/* The diagonal of S C^-1 K. The shorter s - s^2 C^-1 cancels where W is tiny.
+ */
 static void variances(void *self, const Rows *working, double *out) {
   State *const state = self;
   const Context *const ctx = state->ctx;

@@ -16,6 +16,10 @@ INLINE void block_of(const int vectors, const Block *p) {
     for (int v = 0; v < vectors; v++)
       sum[j][v] = splat(0);
   }
+  /* c arrives while the sums are formed. */
+  for (int j = 0; j < cols; j++)
+    for (int i = 0; i < rows; i += SIMD_PAD)
+      PREFETCH(p->c + i + j * ldc);
   const double *a = p->a, *const end = a + (ptrdiff_t)p->depth * PANEL;
   for (const double *b = p->b; a != end; a += PANEL, b += step) {
     Vec left[VECTORS];
@@ -70,14 +74,20 @@ static TARGET void block(const Block *p) {
     block_of(1, p);
 }
 
-static TARGET void pack(int depth, const double *a, ptrdiff_t lda,
+/* A few columns at a time, so that each page of a is visited once. */
+static TARGET void pack(int panels, int depth, const double *a, ptrdiff_t lda,
                         double *packed) {
-  for (ptrdiff_t k = 0; k < depth; k++) {
-    UNROLL
-    for (int v = 0; v < PANEL; v += WIDTH) {
-      store(packed + k * PANEL + v, load(a + k * lda + v));
-    }
-  }
+  for (ptrdiff_t first = 0; first < depth; first += 8)
+    for (ptrdiff_t p = 0; p < panels; p++)
+      for (ptrdiff_t k = first; k < first + 8 && k < depth; k++) {
+        const double *const from = a + k * lda + p * PANEL;
+        UNROLL
+        for (int v = 0; v < PANEL; v += WIDTH) {
+          if (v % SIMD_PAD == 0 && k + 8 < depth)
+            PREFETCH(from + 8 * lda + v);
+          store(packed + (k + p * depth) * PANEL + v, load(from + v));
+        }
+      }
 }
 
 static TARGET void combine(int n, double a, const double *x, double b,

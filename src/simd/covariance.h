@@ -5,19 +5,17 @@ static TARGET void distances(const Pairs *pairs, double *tile) {
   const Pairs p = *pairs;
   for (int j = 0; j < p.m; j += WIDTH) {
     Vec sum[SIMD_POINTS];
-    UNROLL
-    for (int i = 0; i < SIMD_POINTS; i++)
+    EACH_POINT(i) {
       sum[i] = splat(0);
+    }
     for (int c = 0; c < p.d; c++) {
       const Vec z = load(p.z + j + c * p.ldz);
-      UNROLL
-      for (int i = 0; i < SIMD_POINTS; i++) {
+      EACH_POINT(i) {
         const Vec e = z - p.x[c + i * p.d];
         sum[i] = FMA(e, e, sum[i]);
       }
     }
-    UNROLL
-    for (int i = 0; i < SIMD_POINTS; i++) {
+    EACH_POINT(i) {
       store(tile + j + i * p.ld, sum[i]);
     }
   }
@@ -28,60 +26,87 @@ INLINE Vec load_distance(const double *p) {
   return smaller(load(p), splat(1e200));
 }
 
-/* Matern of order p + 1/2, in a = sqrt(2 p + 1) r. The roots come in a loop
- * of their own, where their latency overlaps. */
-INLINE void matern(const int order, double variance, int n, double *value,
-                   double *slope) {
-  for (int j = 0; j < n; j += WIDTH)
-    store(value + j, root((2.0 * order + 1) * load_distance(value + j)));
-  for (int j = 0; j < n; j += WIDTH) {
-    const Vec a = load(value + j), e = variance * exp_negative(-a);
-    const Vec linear = FMA(a, e, e);
-    store(value + j, order == 0   ? e
-                     : order == 1 ? linear
-                                  : FMA(a * a, (1 / 3.0) * e, linear));
-    /* Order 0 has a corner at r = 0, where the slope is taken as zero. */
-    if (slope)
-      store(slope + j, order == 0   ? where_less(splat(1e-100), a, e / a)
-                       : order == 1 ? 3.0 * e
-                                    : (5 / 3.0) * linear);
-  }
-}
-
-INLINE void rational(double variance, double alpha, int n, double *value,
-                     double *slope, double *shape) {
-  for (int j = 0; j < n; j += WIDTH) {
-    const Vec u = load_distance(value + j) * (0.5 / alpha);
-    const Vec logarithm = log_one_plus(u);
-    const Vec k = variance * exp_negative(-alpha * logarithm);
-    store(value + j, k);
-    if (slope) {
-      const Vec damped = k / (u + 1.0);
-      store(slope + j, damped);
-      store(shape + j, alpha * (u * damped - k * logarithm));
+INLINE void squared_exponential(const Profile *p, Span t) {
+  const double variance = p->variance;
+  for (int j = 0; j < t.m; j += WIDTH) {
+    Vec e[SIMD_POINTS];
+    EACH_POINT(i) {
+      e[i] = -0.5 * load(t.value + j + i * t.ld);
+    }
+    exp_negative(e);
+    EACH_POINT(i) {
+      store(t.value + j + i * t.ld, variance * e[i]);
     }
   }
 }
 
-static TARGET void profile(const Profile *p, int n, double *value,
-                           double *slope, double *shape) {
+/* Matern of order + 1/2, in a = sqrt(2 order + 1) r. */
+INLINE void matern(const int order, const Profile *p, Span t) {
   const double variance = p->variance;
+  for (int j = 0; j < t.m; j += WIDTH) {
+    Vec decay[SIMD_POINTS];
+    EACH_POINT(i) {
+      double *const value = t.value + j + i * t.ld;
+      const Vec a = root((2.0 * order + 1) * load_distance(value));
+      store(value, a);
+      decay[i] = -a;
+    }
+    exp_negative(decay);
+    EACH_POINT(i) {
+      const ptrdiff_t at = j + i * t.ld;
+      const Vec a = load(t.value + at), e = variance * decay[i];
+      const Vec linear = FMA(a, e, e);
+      store(t.value + at, order == 0   ? e
+                          : order == 1 ? linear
+                                       : FMA(a * a, (1 / 3.0) * e, linear));
+      /* Order 0 has a corner at r = 0, where the slope is taken as zero. */
+      if (t.slope)
+        store(t.slope + at, order == 0   ? where_less(splat(1e-100), a, e / a)
+                            : order == 1 ? 3.0 * e
+                                         : (5 / 3.0) * linear);
+    }
+  }
+}
+
+INLINE void rational(const Profile *p, Span t) {
+  const double variance = p->variance, alpha = p->alpha;
+  for (int j = 0; j < t.m; j += WIDTH) {
+    Vec u[SIMD_POINTS], logarithm[SIMD_POINTS], decay[SIMD_POINTS];
+    EACH_POINT(i) {
+      u[i] = load_distance(t.value + j + i * t.ld) * (0.5 / alpha);
+      logarithm[i] = log_one_plus(u[i]);
+      decay[i] = -alpha * logarithm[i];
+    }
+    exp_negative(decay);
+    EACH_POINT(i) {
+      const ptrdiff_t at = j + i * t.ld;
+      const Vec k = variance * decay[i];
+      store(t.value + at, k);
+      if (t.slope) {
+        const Vec damped = k / (u[i] + 1.0);
+        store(t.slope + at, damped);
+        store(t.shape + at, alpha * (u[i] * damped - k * logarithm[i]));
+      }
+    }
+  }
+}
+
+static TARGET void profile(const Profile *p, const Span *span) {
   switch (p->type) {
   case PROFILE_SE:
-    for (int j = 0; j < n; j += WIDTH)
-      store(value + j, variance * exp_negative(-0.5 * load(value + j)));
+    squared_exponential(p, *span);
     break;
   case PROFILE_MATERN12:
-    matern(0, variance, n, value, slope);
+    matern(0, p, *span);
     break;
   case PROFILE_MATERN32:
-    matern(1, variance, n, value, slope);
+    matern(1, p, *span);
     break;
   case PROFILE_MATERN52:
-    matern(2, variance, n, value, slope);
+    matern(2, p, *span);
     break;
   case PROFILE_RQ:
-    rational(variance, p->alpha, n, value, slope, shape);
+    rational(p, *span);
     break;
   }
 }
@@ -93,8 +118,7 @@ static TARGET void pull(const Pairs *pairs, const double *g,
   Vec scale = splat(0);
   for (int j = 0; j < p.m; j += WIDTH) {
     Vec s[SIMD_POINTS];
-    UNROLL
-    for (int i = 0; i < SIMD_POINTS; i++) {
+    EACH_POINT(i) {
       const Vec seed = load(g + j + i * p.ld);
       scale = FMA(seed, load(value + j + i * p.ld), scale);
       s[i] = seed * load(slope + j + i * p.ld);
@@ -102,8 +126,7 @@ static TARGET void pull(const Pairs *pairs, const double *g,
     for (int c = 0; c < p.d; c++) {
       const Vec z = load(p.z + j + c * p.ldz);
       Vec e[SIMD_POINTS], t[SIMD_POINTS];
-      UNROLL
-      for (int i = 0; i < SIMD_POINTS; i++) {
+      EACH_POINT(i) {
         e[i] = z - p.x[c + i * p.d];
         t[i] = s[i] * e[i];
       }

@@ -13,6 +13,12 @@
 #endif
 #endif
 
+#ifdef SGP_VECTORS
+#define PREFETCH(address) __builtin_prefetch(address)
+#else
+#define PREFETCH(address) (void)(address)
+#endif
+
 enum {
   SIMD_PAD = 8,        /* doubles in the widest vector */
   SIMD_MAX_PANEL = 32, /* every panel height divides this */
@@ -55,12 +61,20 @@ typedef struct {
   ptrdiff_t ldz, ld;
 } Pairs;
 
+/* The same pairs, in three tiles. */
+typedef struct {
+  int m;
+  ptrdiff_t ld;
+  double *value, *slope, *shape;
+} Span;
+
 typedef struct {
   const char *name;
   int width, panel;
   void (*block)(const Block *block);
-  /* Copies `depth` columns of one whole panel. */
-  void (*pack)(int depth, const double *a, ptrdiff_t lda, double *packed);
+  /* Copies `depth` columns of some whole panels. */
+  void (*pack)(int panels, int depth, const double *a, ptrdiff_t lda,
+               double *packed);
   /* x (rows by n) becomes x l^-T, for a lower triangle l. */
   void (*solve)(int rows, int n, const double *l, ptrdiff_t ldl, double *x,
                 ptrdiff_t ldx);
@@ -70,11 +84,9 @@ typedef struct {
                   double *out);
   void (*multiply)(int n, const double *x, const double *y, double *out);
   void (*distances)(const Pairs *pairs, double *tile);
-  /* Turns r^2 into k in place; n is a multiple of SIMD_PAD. Unless slope is
-   * NULL it gets -2 dk/dr^2 and, for RQ, shape gets dk/dlog(alpha). SE writes
-   * no slope, because its slope is k. */
-  void (*profile)(const Profile *profile, int n, double *value, double *slope,
-                  double *shape);
+  /* Turns r^2 into k in place. Unless slope is NULL it gets -2 dk/dr^2 and, for
+   * RQ, shape gets dk/dlog(alpha). SE writes no slope, since that is k. */
+  void (*profile)(const Profile *profile, const Span *span);
   /* With s = g * slope and e = z - x: dz (laid out as z) loses sum_i s e, and
    * the SIMD_PAD partial sums at sums[c * SIMD_PAD] gain sum s e^2 for c < d
    * and sum g * value for c = d. */

@@ -19,10 +19,14 @@ typedef double Loose;
 #if defined(__clang__)
 #define UNROLL _Pragma("unroll")
 #elif defined(__GNUC__) && __GNUC__ >= 8
-#define UNROLL _Pragma("GCC unroll 8")
+#define UNROLL _Pragma("GCC unroll 16")
 #else
 #define UNROLL
 #endif
+
+#define EACH_POINT(i)                                                          \
+  UNROLL                                                                       \
+  for (int i = 0; i < SIMD_POINTS; i++)
 
 #ifndef FMA
 #define FMA(a, b, c) ((a) * (b) + (c))
@@ -87,26 +91,40 @@ INLINE Vec smaller(Vec a, Vec b) {
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
 
-/* exp(x) for x <= 0: x = n log 2 + r, then Taylor's series to r^12, with odd
- * and even terms apart to halve the chain of dependent steps. */
-INLINE Vec exp_negative(Vec x) {
-  const Vec shift = splat(0x1.8p52);
-  const Vec rounded = FMA(x, splat(0x1.71547652b82fep0), shift);
-  const Vec n = rounded - shift;
-  const Vec r = FMA(n, splat(-LN2_LOW), FMA(n, splat(-LN2_HIGH), x));
-  const Vec s = r * r;
-  Vec even = FMA(s, splat(1 / 479001600.0), splat(1 / 3628800.0));
-  Vec odd = FMA(s, splat(1 / 39916800.0), splat(1 / 362880.0));
-  even = FMA(s, even, splat(1 / 40320.0));
-  odd = FMA(s, odd, splat(1 / 5040.0));
-  even = FMA(s, even, splat(1 / 720.0));
-  odd = FMA(s, odd, splat(1 / 120.0));
-  even = FMA(s, even, splat(1 / 24.0));
-  odd = FMA(s, odd, splat(1 / 6.0));
-  even = FMA(s, even, splat(0.5));
-  const Vec series = FMA(s, FMA(r, odd, even), r) + 1.0;
-  const Vec scaled = (Vec)((Bits)series + ((Bits)rounded << 52));
-  return where_less(splat(EXP_FLOOR), x, scaled);
+/* exp(x) for x <= 0: x = n log 2 + r, then Taylor's series to r^12. Takes a
+ * vector from each of several rows, whose chains of dependent steps overlap. */
+INLINE void exp_negative(Vec x[SIMD_POINTS]) {
+  static const double terms[] = {1 / 39916800.0,
+                                 1 / 3628800.0,
+                                 1 / 362880.0,
+                                 1 / 40320.0,
+                                 1 / 5040.0,
+                                 1 / 720.0,
+                                 1 / 120.0,
+                                 1 / 24.0,
+                                 1 / 6.0,
+                                 0.5,
+                                 1,
+                                 1};
+  const Vec shift = splat(0x1.8p52 + 1023);
+  Vec r[SIMD_POINTS], series[SIMD_POINTS];
+  EACH_POINT(i) {
+    const Vec rounded = FMA(x[i], splat(0x1.71547652b82fep0), shift);
+    const Vec n = rounded - shift;
+    const Vec power = (Vec)((Bits)rounded << 52);
+    r[i] = FMA(n, splat(-LN2_LOW), FMA(n, splat(-LN2_HIGH), x[i]));
+    r[i] = where_less(splat(EXP_FLOOR), x[i], r[i]);
+    x[i] = where_less(splat(EXP_FLOOR), x[i], power);
+    series[i] = splat(1 / 479001600.0);
+  }
+  UNROLL
+  for (int k = 0; k < 12; k++)
+    EACH_POINT(i) {
+      series[i] = FMA(series[i], r[i], splat(terms[k]));
+    }
+  EACH_POINT(i) {
+    x[i] *= series[i];
+  }
 }
 
 /* log(1 + u) for u >= 0: 1 + u = 2^n f with f near 1, then the series of
@@ -126,7 +144,11 @@ INLINE Vec log_one_plus(Vec u) {
   return FMA(n, splat(LN2_HIGH), FMA(t, FMA(s, series, splat(2)), small));
 }
 #else
-INLINE Vec exp_negative(Vec x) { return x > EXP_FLOOR ? exp(x) : 0; }
+INLINE void exp_negative(Vec x[SIMD_POINTS]) {
+  EACH_POINT(i) {
+    x[i] = x[i] > EXP_FLOOR ? exp(x[i]) : 0;
+  }
+}
 
 INLINE Vec log_one_plus(Vec u) { return log1p(u); }
 #endif
