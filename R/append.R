@@ -59,7 +59,11 @@ append_sums <- function(fit, added) {
   model <- model_of(fit)
   state <- c(fit$posterior, jitter = fit$jitter)
   add <- function(sums, more) {
-    if (length(sums) == length(more)) sums + more else abort_damaged("posterior")
+    if (length(sums) == length(more)) {
+      sums + more
+    } else {
+      abort_damaged("posterior")
+    }
   }
   state$sums <- add(state[["sums"]], row_pass(1, model, state, added))
   out <- solve_sparse(model, state, list(gradient = FALSE, posterior = TRUE))
@@ -102,7 +106,10 @@ append_frame <- function(fit, new) {
   response <- fit$design$response
   classes <- fit$design$classes
   if (NCOL(old[[response]]) != NCOL(new$frame[[response]])) {
-    abort("The response `", response, "` must have the form that it had in the fit.")
+    abort(
+      "The response `", response,
+      "` must have the form that it had in the fit."
+    )
   }
   if (!is.null(classes) && !is.numeric(classes)) {
     labels <- as.character(new$frame[[response]])
@@ -122,31 +129,4 @@ append_frame <- function(fit, new) {
     row.names(fit$model) <- names
   }
   fit
-}
-
-# Stacks the columns that the frames share.
-bind_frames <- function(frames) {
-  labels <- Reduce(intersect, lapply(frames, names))
-  columns <- lapply(stats::setNames(nm = labels), function(label) {
-    bind_columns(lapply(frames, .subset2, label))
-  })
-  new_frame(columns, sum(vapply(frames, nrow, 0L)))
-}
-
-bind_columns <- function(columns) {
-  first <- columns[[1]]
-  if (NCOL(first) > 1 || all(vapply(columns, is.matrix, NA))) {
-    return(do.call(rbind, lapply(columns, unclass)))
-  }
-  if (!is.factor(first)) {
-    return(do.call(c, lapply(columns, function(x) {
-      if (is.factor(x)) as.character(x) else x
-    })))
-  }
-  sets <- lapply(columns, function(x) levels(as.factor(x)))
-  levels <- unique(unlist(sets))
-  if (!any(vapply(sets, is.unsorted, NA))) {
-    levels <- sort(levels)
-  }
-  factor(unlist(lapply(columns, as.character)), levels, ordered = is.ordered(first))
 }

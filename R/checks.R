@@ -80,7 +80,8 @@ check_memory <- function(doubles, what, remedy) {
   if (8 * doubles > limit) {
     abort(
       what, " needs about ", format_bytes(8 * doubles), " of memory, over the ",
-      "limit of ", format_bytes(limit), ". ", remedy, " Or lift the limit with ",
+      "limit of ", format_bytes(limit), ". ", remedy,
+      " Or lift the limit with ",
       "options(sparsegp.max_memory = <bytes>).",
       class = "sgp_error_size"
     )

@@ -21,7 +21,10 @@ sgp_covariance <- function(kernel, x, x2 = x) {
   points <- read_points(x, if (!missing(x2)) x2)
   check_memory(
     as.double(nrow(points$x)) * nrow(points$x2),
-    paste("A covariance of", counted(nrow(points$x), "point"), "with", format_count(nrow(points$x2))),
+    paste(
+      "A covariance of", counted(nrow(points$x), "point"), "with",
+      format_count(nrow(points$x2))
+    ),
     "Use fewer points."
   )
   compiled <- compile_kernel(kernel, points$inputs)
@@ -41,7 +44,8 @@ sgp_covariance <- function(kernel, x, x2 = x) {
 sgp_prior <- function(kernel, x, nsim = 1, mean = 0) {
   nsim <- check_count(nsim, "nsim")
   n <- as.double(nrow(as_columns(x, "`x`")))
-  if (!is.numeric(mean) || !length(mean) %in% c(1, n) || !all(is.finite(mean))) {
+  if (!is_finite_double(if (is.numeric(mean)) as.double(mean)) ||
+    !length(mean) %in% c(1, n)) {
     abort("`mean` must be one finite number, or one for each point of `x`.")
   }
   check_memory(
@@ -58,18 +62,29 @@ read_points <- function(x, x2) {
   variables <- lapply(stats::setNames(nm = labels), function(label) {
     form <- form_of(frame[[label]], label)
     if (form$kind == "factor") {
-      form$levels <- if (form$logical) c("FALSE", "TRUE") else levels(factor(frame[[label]]))
+      form$levels <- if (form$logical) {
+        c("FALSE", "TRUE")
+      } else {
+        levels(factor(frame[[label]]))
+      }
     }
     list(expr = as.name(label), needs = label, form = form)
   })
-  design <- name_columns(list(variables = variables, terms = as.list(labels)), frame)
+  design <- name_columns(
+    list(variables = variables, terms = as.list(labels)), frame
+  )
   encode <- function(points, source) {
-    x <- encode_inputs(design, read_newdata(design, points, labels, source = source))
+    x <- encode_inputs(
+      design, read_newdata(design, points, labels, source = source)
+    )
     if (anyNA(x)) {
       abort(source, " has missing values. Remove those points.")
     }
     x
   }
   x <- encode(frame, "`x`")
-  list(x = x, x2 = if (is.null(x2)) x else encode(x2, "`x2`"), inputs = design$inputs)
+  list(
+    x = x, x2 = if (is.null(x2)) x else encode(x2, "`x2`"),
+    inputs = design$inputs
+  )
 }

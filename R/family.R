@@ -75,7 +75,8 @@ encode_response <- function(y, weights, family, classes, name) {
   }
   if (NCOL(y) != 1) {
     abort(
-      "The response `", name, "` has ", NCOL(y), " columns. Fit one at a time, ",
+      "The response `", name, "` has ", NCOL(y),
+      " columns. Fit one at a time, ",
       "or use `family = binomial()` for successes and failures."
     )
   }

@@ -111,7 +111,8 @@ sgp_fit.formula <- function(formula, data, weights, subset,
     return(fit_shards(formula, data, extras, settings, na_action, caller, call))
   }
   fit_frame(
-    read_data(formula, data, extras, settings, na_action, caller), settings, call
+    read_data(formula, data, extras, settings, na_action, caller), settings,
+    call
   )
 }
 
@@ -162,7 +163,9 @@ read_xy <- function(x, y, weights, offset, settings, caller) {
   if (is.data.frame(y)) {
     y <- if (length(y) == 1) y[[1]] else as.matrix(y)
   }
-  given <- Filter(Negate(is.null), list(y = y, weights = weights, offset = offset))
+  given <- Filter(
+    Negate(is.null), list(y = y, weights = weights, offset = offset)
+  )
   for (name in names(given)[vapply(given, NROW, 0) != n]) {
     abort(
       "`x` has ", counted(n, "row"), ", but `", name, "` has ",
@@ -170,7 +173,9 @@ read_xy <- function(x, y, weights, offset, settings, caller) {
     )
   }
   inputs <- lapply(names(data), as.name)
-  names(given)[1] <- response <- utils::tail(make.unique(c(names(data), "y")), 1)
+  names(given)[1] <- response <- utils::tail(
+    make.unique(c(names(data), "y")), 1
+  )
   names(given)[-1] <- sprintf("(%s)", names(given)[-1])
   extras <- lapply(
     list(weights = "(weights)", offset = "(offset)"),
@@ -182,82 +187,15 @@ read_xy <- function(x, y, weights, offset, settings, caller) {
   read_data(formula, data, extras, settings, getOption("na.action"), caller)
 }
 
-# Checks the arguments that both methods share.
-read_settings <- function(arguments) {
-  aliases <- c(fitc = "fic", vfe = "titsias")
-  method <- check_choice(
-    arguments$method, c("auto", "exact", sparse_methods, names(aliases)), "method"
-  )
-  settings <- list(
-    method = if (method %in% names(aliases)) aliases[[method]] else method,
-    family = as_family(arguments$family),
-    kernel = check_kernel(arguments$kernel),
-    mean = arguments$mean, noise = arguments$noise, knots = arguments$knots,
-    fixed = arguments$fixed, start = check_start(arguments$start),
-    control = as_control(arguments$control)
-  )
-  if (!is_one_sided(settings$mean)) {
-    abort(
-      "`mean` must be a one-sided formula, such as ~1, ~0 or ~x1 + x2. A known ",
-      "mean goes in as `offset`."
-    )
-  }
-  if (!is.null(settings$fixed) && (!is.character(settings$fixed) || anyNA(settings$fixed))) {
-    abort("`fixed` must name what to hold, as in c(\"kernel\", \"noise\").")
-  }
-  check_noise(settings$noise, settings$family)
-  check_method(settings)
-  settings
-}
-
-is_one_sided <- function(x) inherits(x, "formula") && length(x) == 2
-
-check_noise <- function(noise, family) {
-  if (is.null(noise)) {
-    return(invisible())
-  }
-  if (!is_gaussian(family)) {
-    abort("`noise` is for gaussian() only. Leave it out for ", family$family, "().")
-  }
-  if (!is_one_sided(noise) && !(is_number(noise) && noise >= 0)) {
-    abort(
-      "`noise` must be one variance (zero or more), a one-sided formula or ",
-      "NULL. For a known variance in each row, use `weights`."
-    )
-  }
-}
-
-check_start <- function(start) {
-  if (is.null(start)) {
-    return(NULL)
-  }
-  if (!is.numeric(start) || is.null(names(start)) || any(is.infinite(start))) {
-    abort("`start` must be a named vector of finite numbers, like coef(fit).")
-  }
-  start
-}
-
-check_method <- function(settings) {
-  if (!is_gaussian(settings$family) && settings$method %in% c("titsias", "tight")) {
-    abort(
-      "`method = \"", settings$method, "\"` is for Gaussian data only. For a ",
-      "sparse ", settings$family$family, "() fit use FIC: `method = \"fic\"`."
-    )
-  }
-  if (settings$method == "exact" && !is.null(settings$knots)) {
-    abort(
-      "An exact fit has no `knots`. Leave them out, or choose a sparse `method`."
-    )
-  }
-}
-
 fit_frame <- function(read, settings, call) {
   frame <- read$frame
   check_some_rows(nrow(frame))
   design <- learn_design(read$design, frame, settings$family)
   rows <- weighted_rows(encode_rows(design, frame, settings$family))
   check_some_rows(row_count(rows))
-  fit <- fit_problem(new_problem(rows, rows, design, settings), design, settings, call)
+  fit <- fit_problem(
+    new_problem(rows, rows, design, settings), design, settings, call
+  )
   if (settings$control$keep_data) {
     fit$model <- frame
   }
@@ -293,66 +231,4 @@ fit_problem <- function(problem, design, settings, call,
   fit <- new_fit(problem, result, design, slim_call(call))
   warn_about_fit(fit, problem, result)
   fit
-}
-
-warn_about_fit <- function(fit, problem, result) {
-  if (result$status == "maxit") {
-    warn(
-      "The optimiser ran out of iterations (`maxit` = ", fit$control$maxit,
-      ") before it converged, so this is the best fit so far. Raise `maxit` ",
-      "in sgp_control().",
-      class = "sgp_warning_convergence"
-    )
-  }
-  warn_about_mode(fit)
-  if (wants_more_knots(fit) && fit$control$maxit > 0) {
-    warn(
-      "More knots were still improving the fit when it reached `max` = ",
-      fit$selection$max, ". For a closer fit, use `knots = knots_auto(max = ",
-      2 * fit$selection$max, ")`.",
-      class = "sgp_warning_knots"
-    )
-  }
-  pressed <- pressed_bounds(problem, result)
-  if (length(pressed)) {
-    warn(
-      "The search stopped at a bound on ", enumerate(pressed), " with the ",
-      "likelihood still rising, so this is the best fit within the bounds. A ",
-      "trend in `mean`, another kernel or a transformed response may suit ",
-      "these data better.",
-      class = "sgp_warning_bound"
-    )
-  }
-}
-
-wants_more_knots <- function(fit) {
-  identical(fit$selection$type, "auto") && fit$selection$stopped == "max"
-}
-
-warn_about_mode <- function(fit) {
-  if (!fit$convergence$mode) {
-    warn(
-      "Newton's method did not find the mode of the latent function, so the ",
-      "Laplace approximation is rough. Try a smaller kernel variance.",
-      class = "sgp_warning_convergence"
-    )
-  }
-}
-
-# The values held at a bound that costs likelihood. Data without noise push the
-# noise down and the variance up for ever, to no effect on the predictions.
-pressed_bounds <- function(problem, result) {
-  layout <- problem$layout
-  values <- result$theta$values
-  exact <- isTRUE(values[layout$noise] < 1e-6 * problem$scales$noise)
-  if (is.null(result$gradient) || exact) {
-    return(NULL)
-  }
-  at <- which(problem$free & layout$positive)
-  bounds <- problem_bounds(problem)[at, , drop = FALSE]
-  slope <- result$gradient[at]
-  low <- log(values[at]) < bounds[, 1] + 1e-6 & slope < -0.5
-  high <- log(values[at]) > bounds[, 2] - 1e-6 & slope > 0.5
-  low[value_roles(layout)[at] %in% c("noise", "variance")] <- FALSE
-  layout$names[at][low | high]
 }

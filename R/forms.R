@@ -17,20 +17,18 @@ plain_value <- function(x) {
 
 kind_of <- function(x) {
   if (is.null(x) || !is.atomic(x) || length(dim(x)) > 2) {
-    "other"
-  } else if (inherits(x, "Date")) {
-    "date"
-  } else if (inherits(x, "POSIXct")) {
-    "date-time"
-  } else if (inherits(x, "difftime")) {
-    "duration"
-  } else if (is.numeric(x) || (is.logical(x) && NCOL(x) > 1)) {
-    "number"
-  } else if (NCOL(x) == 1 && typeof(x) %in% c("integer", "logical", "character")) {
-    "factor"
-  } else {
-    "other"
+    return("other")
   }
+  single <- NCOL(x) == 1
+  is_kind <- c(
+    "date" = inherits(x, "Date"),
+    "date-time" = inherits(x, "POSIXct"),
+    "duration" = inherits(x, "difftime"),
+    "number" = is.numeric(x) | is.logical(x) & !single,
+    "factor" = single & typeof(x) %in% c("integer", "logical", "character"),
+    "other" = TRUE
+  )
+  names(is_kind)[which.max(is_kind)]
 }
 
 form_of <- function(x, label) {
@@ -82,15 +80,8 @@ conform <- function(x, form, label, source) {
     return(missing_as(form, NROW(x)))
   }
   kind <- kind_of(x)
-  if (kind == "date" && form$kind == "date-time") {
-    zone <- c(form$zone, "")[1]
-    x <- as.POSIXct(format(x), tz = zone, format = "%Y-%m-%d") +
-      unclass(x) %% 1 * 86400
-  } else if (kind == "date-time" && form$kind == "date") {
-    clock <- as.POSIXlt(x)
-    x <- as.Date(clock) + (clock$hour + (clock$min + clock$sec / 60) / 60) / 24
-  } else if (kind != form$kind && !(kind == "number" && form$kind == "factor")) {
-    abort(
+  if (kind != form$kind) {
+    x <- convert_kind(x, kind, form) %||% abort(
       "`", shown_label(label), "` was a ", form$kind, " in the fit, but is ",
       "of class ", class(x)[1], " in ", source, ". Convert it."
     )
@@ -99,10 +90,24 @@ conform <- function(x, form, label, source) {
     units(x) <- form$units
   } else if (form$kind == "date-time") {
     attr(x, "tzone") <- form$zone
-  } else if (kind == "number" && isTRUE(form$logical) && all(x %in% c(0:1, NA))) {
-    x <- x == 1
   }
   conform_width(x, form, label, source)
+}
+
+# NULL if there is no safe conversion. A date is its midnight in the zone of the
+# times that it meets.
+convert_kind <- function(x, kind, form) {
+  switch(paste(kind, "to", form$kind),
+    "date to date-time" = unclass(x) %% 1 * 86400 +
+      as.POSIXct(format(x), tz = c(form$zone, "")[1], format = "%Y-%m-%d"),
+    "date-time to date" = {
+      clock <- as.POSIXlt(x)
+      as.Date(clock) + (clock$hour + (clock$min + clock$sec / 60) / 60) / 24
+    },
+    "number to factor" = {
+      if (form$logical && all(x %in% c(0:1, NA))) x == 1 else x
+    }
+  )
 }
 
 conform_width <- function(x, form, label, source) {

@@ -1,48 +1,48 @@
 # knots_auto(): grow the knots in batches while they pay.
 
 search_auto <- function(problem, pilots, knots) {
-  most <- min(knots$max, knots$distinct)
   grower <- problem
   if (is_gaussian(problem$family) && problem$method == "fic") {
     grower$method <- "titsias"
   }
   set_stage(problem, "select", recording = FALSE)
-  current <- grow_knots(grower, pilots, NULL, min(most, 12), knots)
-  initial <- current$initial
-  stopped <- NULL
-  while (is.null(stopped)) {
-    m <- nrow(current$theta$knots)
-    if (m == knots$distinct || (current$complete && !current$short)) {
-      stopped <- "converged"
-    } else if (m == most) {
-      stopped <- "max"
-    } else {
-      grown <- grow_knots(grower, pilots, current, next_count(m, most), knots)
-      more <- nrow(grown$theta$knots)
-      price <- knots$tolerance * max(1, (more - m) / 25)
-      paid <- grown$gain > price || grown$short
-      if (!paid) {
-        stopped <- "converged"
-      }
-      # A last batch that is placed already is worth keeping, the more so the
-      # fewer the knots are.
-      if (paid || grown$gain > price * min(1, more / 1000)) {
-        current <- grown
-      }
-    }
-  }
-  problem$free_knots <- problem$free_knots &&
-    nrow(current$theta$knots) < knots$distinct
+  grown <- grow_while_paid(grower, pilots, knots)
+  theta <- grown$theta
+  m <- nrow(theta$knots)
+  problem$free_knots <- problem$free_knots && m < knots$distinct
   set_stage(problem, "optimise")
-  theta <- current$theta
   # More of the cheap steps, if they spare dear ones on all the rows.
-  if (uses_batches(problem, 4 * max(100, nrow(theta$knots)))) {
+  if (uses_batches(problem, 4 * max(100, m))) {
     theta <- warm_up(problem, theta, moving_knots(problem, theta))
   }
   result <- finish_search(problem, theta)
-  result$initial <- initial
-  result$selection <- list(type = "auto", stopped = stopped, max = knots$max)
+  result$initial <- grown$initial
+  result$selection <- list(
+    type = "auto", stopped = grown$stopped, max = knots$max
+  )
   result
+}
+
+grow_while_paid <- function(problem, pilots, knots) {
+  most <- min(knots$max, knots$distinct)
+  current <- grow_knots(problem, pilots, NULL, min(most, 12), knots)
+  initial <- current$initial
+  paid <- TRUE
+  while (paid && !current$complete && current$m < most) {
+    m <- next_count(current$m, most)
+    grown <- grow_knots(problem, pilots, current, m, knots)
+    price <- knots$tolerance * max(1, (m - current$m) / 25)
+    paid <- grown$gain > price || grown$short
+    # A last batch that is placed already is worth keeping, the more so the
+    # fewer the knots are.
+    if (paid || grown$gain > price * min(1, m / 1000)) {
+      current <- grown
+    }
+  }
+  list(
+    theta = current$theta, initial = initial,
+    stopped = if (paid && !current$complete) "max" else "converged"
+  )
 }
 
 # Doubles while knots are cheap, and never leaves a last batch too small to
@@ -56,16 +56,8 @@ next_count <- function(m, most) {
 # `short` says that a pilot did clearly better, and `complete` that the knots
 # leave next to nothing unexplained.
 grow_knots <- function(problem, pilots, current, m, knots) {
-  starts <- if (is.null(current) || current$short) lapply(pilots, `[[`, "theta")
-  starts <- c(starts, if (!is.null(current)) list(current$theta))
   sample <- early_sample(problem, m)
-  initial <- best_start(sample, lapply(starts, function(theta) {
-    if (m == knots$distinct) {
-      theta$knots <- NULL
-    }
-    theta$knots <- spread_knots(problem, theta, m)
-    allow_for_knots(sample, theta)
-  }))
+  initial <- grown_start(problem, sample, pilots, current, m, knots$distinct)
   move <- if (m < knots$distinct) moving_knots(problem, initial)
   gaussian <- is_gaussian(problem$family)
   theta <- if (uses_batches(problem, m)) {
@@ -78,14 +70,29 @@ grow_knots <- function(problem, pilots, current, m, knots) {
   judges <- subsample(problem, if (gaussian) 5e4 else 2e4, problem$stream + 5)
   state <- judge_knots(problem, judges, theta)
   note_step(judges, theta, state$value, record = TRUE)
+  short <- falls_short(state, judges$n, best_of(pilots))
+  missed <- if (gaussian && !short) state$trace / judges$n else Inf
   list(
-    theta = theta, initial = initial$knots,
+    theta = theta, m = m, initial = initial$knots, short = short,
+    complete = m == knots$distinct | missed < knots$tolerance / 20,
     gain = if (!is.null(current)) {
       (state$fair - judge_knots(problem, judges, current$theta)$fair) / judges$n
-    },
-    short = falls_short(state, judges$n, best_of(pilots)),
-    complete = gaussian && state$trace / judges$n < knots$tolerance / 20
+    }
   )
+}
+
+# Too few knots invite an optimum that calls everything noise, so while the fit
+# falls short the pilots' values compete with its own.
+grown_start <- function(problem, sample, pilots, current, m, distinct) {
+  starts <- if (!isFALSE(current$short)) lapply(pilots, `[[`, "theta")
+  starts <- c(starts, if (!is.null(current)) list(current$theta))
+  best_start(sample, lapply(starts, function(theta) {
+    if (m == distinct) {
+      theta$knots <- NULL
+    }
+    theta$knots <- spread_knots(problem, theta, m)
+    allow_for_knots(sample, theta)
+  }))
 }
 
 # The state on the judging rows, with a `fair` value that leaves out what knots

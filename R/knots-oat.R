@@ -13,7 +13,8 @@ search_oat <- function(problem, pilots, knots) {
   )
   note_step(problem, current$theta, current$value, record = TRUE)
   current <- add_knots(problem, current, propose, knots, most)
-  if (current$stopped == "converged" && falls_short(current, problem$n, pilot)) {
+  short <- falls_short(current, problem$n, pilot)
+  if (current$stopped == "converged" && short) {
     current <- escape_noise(problem, current, pilot, propose, knots, most)
   }
   result <- optimise(problem, current$theta, mode = current$mode)

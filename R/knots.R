@@ -83,7 +83,9 @@ knots_oat <- function(start = 5, max = 100, proposal = "bayes",
   }
   new_knots("oat",
     start = start, max = max,
-    proposal = check_choice(proposal, c("bayes", "random", "greedy"), "proposal"),
+    proposal = check_choice(
+      proposal, c("bayes", "random", "greedy"), "proposal"
+    ),
     evaluations = as.integer(evaluations),
     tolerance = check_non_negative(tolerance, "tolerance")
   )
@@ -125,99 +127,4 @@ knot_count <- function(x, name) {
     )
   }
   if (is_single(x)) as.integer(x) else NROW(x)
-}
-
-# Any `knots` argument as a list with its `type`, the `count` to start with, the
-# `locations` if given, and a `max` that the data can supply.
-resolve_knots <- function(knots, problem, design) {
-  knots <- knots %||% knots_auto()
-  if (!inherits(knots, "sgp_knots")) {
-    knots <- new_knots("given", start = knots)
-  }
-  name <- if (knots$type == "oat") "start" else "knots"
-  if (knots$type != "auto") {
-    knots$count <- knot_count(knots$start, name)
-  }
-  check_problem_size(problem, max(knots$count, min(knots$max %||% 0, problem$n)))
-  if (knots$type != "auto" && !is_single(knots$start)) {
-    knots$locations <- knot_locations(knots$start, design, name)
-  }
-  wanted <- knots$max %||% knots$count
-  distinct <- nrow(knot_pool(problem, wanted + 1))
-  if (is.null(knots$locations) && isTRUE(knots$count > distinct)) {
-    inform(
-      "The inputs take only ", counted(distinct, "distinct value"), ", so the ",
-      "fit has that many knots and not ", knots$count, "."
-    )
-    knots$count <- distinct
-  }
-  knots$distinct <- distinct
-  knots
-}
-
-knot_locations <- function(x, design, name) {
-  source <- paste0("`", name, "`")
-  inputs <- unname(design$inputs)
-  labels <- unique(unlist(design$terms))
-  numeric <- if (is.data.frame(x)) all(vapply(x, is.numeric, NA)) else is.numeric(x)
-  if (numeric && all(inputs %in% colnames(x))) {
-    x <- as.matrix(as.data.frame(x)[inputs])
-  } else if (!numeric || !is.null(colnames(x))) {
-    x <- encode_inputs(design, read_newdata(design, x, labels, source = source))
-  } else if (NCOL(x) != length(inputs)) {
-    abort(
-      source, " has ", counted(NCOL(x), "column"), ", but the model has ",
-      counted(length(inputs), "input"), ": ", enumerate(inputs), ". Give a ",
-      "matrix or data frame with a column for each."
-    )
-  }
-  if (!all(is.finite(x))) {
-    abort(source, " has a missing or infinite value. Remove that knot.")
-  }
-  matrix(as.double(x), ncol = length(inputs))
-}
-
-# Whether each row repeats an earlier one exactly.
-repeated_rows <- function(x) {
-  order <- do.call(order, lapply(seq_len(ncol(x)), function(j) x[, j]))
-  same <- TRUE
-  for (j in seq_len(ncol(x))) {
-    sorted <- x[order, j]
-    same <- same & sorted[-1] == sorted[-length(sorted)]
-  }
-  repeated <- logical(nrow(x))
-  repeated[order[-1]] <- same
-  repeated
-}
-
-# `size` distinct input rows, or all that there are.
-knot_pool <- function(problem, size, stream = 4) {
-  x <- problem$reference$x
-  for (drawn in unique(pmin(nrow(x), c(2, 20, Inf) * size))) {
-    pool <- x[private_sample(nrow(x), drawn, stream), , drop = FALSE]
-    pool <- pool[!repeated_rows(pool), , drop = FALSE]
-    if (nrow(pool) >= size) {
-      break
-    }
-  }
-  pool[seq_len(min(size, nrow(pool))), , drop = FALSE]
-}
-
-# The knots of `theta`, if it has any, and more up to m, placed on rows that
-# those before explain least.
-spread_knots <- function(problem, theta, m) {
-  kept <- NROW(theta$knots)
-  stream <- (problem$stream %||% 0) + 4
-  pool <- rbind(theta$knots, knot_pool(problem, max(2000, 4 * m), stream))
-  theta$knots <- pool
-  request <- list(kept = kept, draws = private_uniform(m - kept, stream + m))
-  chosen <- .Call(C_spread_knots, model_at(problem, theta), request)
-  pool[c(seq_len(kept), chosen), , drop = FALSE]
-}
-
-# What each candidate alone would add to the objective; see src/model/selection.h.
-knot_gains <- function(problem, theta, state, candidates) {
-  state$joint <- rbind(theta$knots, candidates)
-  rows <- working_rows(problem$rows, state)
-  .Call(C_knot_gains, model_at(problem, theta), state, rows)
 }

@@ -23,7 +23,9 @@ sgp_loo <- function(fit) {
   columns$log_density <- log_density(fit$family, rows, latent)
   used <- rep_len(all_rows$weights %||% 1, nrow(fit$model)) > 0
   index <- ifelse(used, cumsum(used), NA_integer_)
-  index <- stats::naresid(fit$na.action, stats::setNames(index, row.names(fit$model)))
+  index <- stats::naresid(
+    fit$na.action, stats::setNames(index, row.names(fit$model))
+  )
   new_frame(take_rows(columns, index), length(index), names(index))
 }
 

@@ -103,7 +103,9 @@ residuals.sgp_fit <- function(object, type = NULL, ...) {
     deviance = sign(rows$y - mean) *
       sqrt(pmax(family$dev.resids(rows$y, mean, weights), 0))
   )
-  stats::naresid(fit$na.action, stats::setNames(residuals, row.names(fit$model)))
+  stats::naresid(
+    fit$na.action, stats::setNames(residuals, row.names(fit$model))
+  )
 }
 
 #' @rdname sgp_methods
@@ -137,57 +139,4 @@ family.sgp_fit <- function(object, ...) {
 model.frame.sgp_fit <- function(formula, ...) {
   check_dots(...)
   frame_of(check_fit(formula, "formula"), "model.frame()")
-}
-
-#' @rdname sgp_methods
-#' @export
-update.sgp_fit <- function(object,
-                           formula., # nolint: object_name.
-                           ..., evaluate = TRUE) {
-  fit <- check_fit(object, "object")
-  changes <- as.list(match.call(expand.dots = FALSE)$...)
-  if (length(changes) > sum(nzchar(names(changes)))) {
-    abort("Name each argument that update() should change.")
-  }
-  env <- scope_environment(fit$design$scope, parent.frame())
-  call <- fit$call
-  new_rows <- any(c("data", "x", "y") %in% names(changes))
-  from_xy <- is.null(call[["formula"]])
-  # The call cannot reach appended rows, nor data that came to it as a value.
-  unreachable <- isTRUE(fit$appended) || any(
-    all.names(call) %in% c("<data>", "<x>", "<y>", "<weights>", "<offset>"))
-  if (!new_rows && (unreachable || from_xy && !missing(formula.))) {
-    env <- list2env(list(`<data>` = frame_of(fit, "update()")), parent = env)
-    call <- call_on_frame(call, fit$design, fit$model)
-  }
-  if (!missing(formula.)) {
-    call$formula <- stats::update(fit$design$formula, formula.)
-    attributes(call$formula) <- NULL
-  }
-  for (name in names(changes)) {
-    if (!is.null(changes[[name]]) || name %in% names(call)) {
-      call[[name]] <- changes[[name]]
-    }
-  }
-  if (!check_flag(evaluate, "evaluate")) {
-    return(call)
-  }
-  call[[1]] <- quote(sparsegp::sgp_fit)
-  eval(call, env)
-}
-
-# The same call, reading a stored frame that is named `<data>`.
-call_on_frame <- function(call, design, frame) {
-  call <- call[!names(call) %in% c("x", "y", "subset", "weights", "offset")]
-  call$formula <- design$formula
-  attributes(call$formula) <- NULL
-  call$data <- as.name("<data>")
-  for (name in c("weights", "offset")) {
-    label <- paste0("(", name, ")")
-    variable <- design$variables[[label]]
-    if (!is.null(variable)) {
-      call[[name]] <- if (can_compute(variable, frame)) variable$expr else as.name(label)
-    }
-  }
-  call
 }

@@ -1,7 +1,7 @@
 #' Score a fit on new data
 #'
-#' Incomplete rows, and rows of zero weight, are left out. Every other row counts
-#' once; its weight sets its noise, or its number of trials.
+#' Incomplete rows, and rows of zero weight, are left out. Every other row
+#' counts once; its weight sets its noise, or its number of trials.
 #'
 #' @param fit An `"sgp_fit"`.
 #' @param newdata Data frame with the inputs and the response, or inputs as for
@@ -14,7 +14,8 @@
 #' @return A named numeric vector:
 #' * `rmse`: the root mean squared error of the predicted response;
 #' * `srmse`: that over the standard deviation of the new responses;
-#' * `mnlp`, `nlpd`: the median and the mean of minus the log predictive density;
+#' * `mnlp`, `nlpd`: the median and the mean of minus the log predictive
+#'   density;
 #' * `coverage`: the share of responses inside their 95% prediction interval;
 #' * `error`, for `binomial()`: the share of trials put in the wrong class;
 #' * `aukl`, with a `reference`: the mean over rows of the Kullback-Leibler
@@ -80,7 +81,9 @@ is_covered <- function(family, rows, latent, density) {
   }
   trials <- pmax(1, round(weights))
   count <- if (binomial) round(rows$y * trials) else rows$y
-  below <- function(q) count_cdf(family, q, trials, latent$mean, latent$variance)
+  below <- function(q) {
+    count_cdf(family, q, trials, latent$mean, latent$variance)
+  }
   below(count) >= 0.025 & below(count - 1) < 0.975
 }
 

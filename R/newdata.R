@@ -19,7 +19,8 @@ read_newdata <- function(design, newdata, labels, given = list(),
     variable <- design$variables[[label]]
     if (!is.null(given[[label]])) {
       value <- given[[label]]
-    } else if (can_compute(variable, newdata) && !identical(variable$needs, label)) {
+    } else if (can_compute(variable, newdata) &&
+      !identical(variable$needs, label)) {
       for (name in setdiff(variable$needs, names(raw))) {
         form <- design$columns[[name]]
         raw[[name]] <- conform(.subset2(newdata, name), form, name, source)
@@ -80,7 +81,8 @@ find_column <- function(newdata, variable, label, source) {
     )
   }
   abort(
-    source, " has no column ", enumerate(setdiff(variable$needs, names(newdata))),
+    source, " has no column ",
+    enumerate(setdiff(variable$needs, names(newdata))),
     ", which the fit needs."
   )
 }
@@ -93,12 +95,11 @@ as_newdata <- function(design, newdata, source) {
   needs <- unique(unlist(
     lapply(design$variables[unlist(design$terms)], `[[`, "needs")
   ))
-  whole <- length(needs) == 1 && isTRUE(design$columns[[needs]]$width > 1)
-  if (whole && is.matrix(newdata)) {
-    return(new_frame(stats::setNames(list(newdata), needs), nrow(newdata)))
+  if (is.matrix(newdata) && isTRUE(design$columns[[needs[1]]]$width > 1)) {
+    return(new_frame(stats::setNames(list(newdata), needs[1]), nrow(newdata)))
   }
-  if (is.atomic(newdata) && is.null(dim(newdata)) && length(needs) > 1 &&
-    all(needs %in% names(newdata))) {
+  # A named vector is one row.
+  if (length(needs) > 1 && all(needs %in% names(newdata))) {
     newdata <- as.list(newdata)
   }
   frame <- as_columns(newdata, source)
@@ -177,8 +178,8 @@ read_observations <- function(design, newdata, y, weights, offset,
 check_offset_wanted <- function(design, offset) {
   if (!is.null(offset) && !"(offset)" %in% design$offsets) {
     abort(
-      "`offset` is for a fit that was given the `offset` argument. An offset() ",
-      "in a formula takes its columns from `newdata`."
+      "`offset` is for a fit that was given the `offset` argument. An ",
+      "offset() in a formula takes its columns from `newdata`."
     )
   }
 }

@@ -86,31 +86,44 @@ is_mask <- function(x, fit) {
 
 is_finite_double <- function(x) is.double(x) && is.finite(sum(x))
 
+is_sound_layout <- function(x, fit) {
+  parts <- c("kernel", "noise", "log_noise", "trend")
+  has_parts(x, parts, "names", "program") &&
+    identical(unlist(x[parts], use.names = FALSE), seq_along(x$names)) &&
+    identical(x$positive, seq_along(x$names) %in% c(x$kernel, x$noise)) &&
+    length(x$trend) == length(fit$design$trend$names)
+}
+
+is_sound_posterior <- function(x, fit) {
+  m <- nrow(fit$knots)
+  is_vector <- function(part) is_finite_double(part) && length(part) == m
+  is_square <- function(part) is.double(part) && identical(dim(part), c(m, m))
+  has_parts(x, "alpha", "root") && is_vector(x$alpha) && is_square(x$root) &&
+    if (fit$method == "exact") {
+      is.null(x[["root_b"]])
+    } else {
+      is_square(x[["root_b"]]) && is_vector(x[["beta"]])
+    }
+}
+
+is_sound_design <- function(x, fit) {
+  has_parts(x, "variables", "terms", "inputs", "trend", "response") &&
+    has_parts(x$variables, unlist(x$terms), x$response) &&
+    has_parts(x$trend, "terms", "names")
+}
+
 # What each part must satisfy, given that those before it do. The C bridge
 # checks the sizes of all that it reads.
 fit_parts <- list(
-  method = function(x, fit) {
-    is.character(x) && isTRUE(x %in% c("exact", "fic", "titsias", "tight"))
-  },
+  method = function(x, fit) is.character(x) & x %in% names(method_titles),
   family = function(x, fit) {
     has_parts(x, "family", "link") &&
       isTRUE(paste(x$family, x$link) %in% c("gaussian identity", likelihoods))
   },
   control = function(x, fit) has_parts(x, "jitter", "backend", "maxit"),
   kernel = function(x, fit) inherits(x, "sgp_kernel"),
-  design = function(x, fit) {
-    has_parts(x, "variables", "terms", "inputs", "trend", "response", "formula") &&
-      has_parts(x$variables, unlist(x$terms), x$response) &&
-      has_parts(x$trend, "terms", "names")
-  },
-  layout = function(x, fit) {
-    has_parts(x, "kernel", "noise", "log_noise", "trend", "names", "program") &&
-      identical(x$positive, seq_along(x$names) %in% c(x$kernel, x$noise)) &&
-      identical(
-        c(x$kernel, x$noise, x$log_noise, x$trend), seq_along(x$names)
-      ) &&
-      length(x$trend) == length(fit$design$trend$names)
-  },
+  design = is_sound_design,
+  layout = is_sound_layout,
   coefficients = function(x, fit) {
     is_finite_double(x) && identical(names(x), fit$layout$names) &&
       all(x[fit$layout$positive] >= 0)
@@ -118,24 +131,14 @@ fit_parts <- list(
   free = is_mask,
   aliased = is_mask,
   knots = function(x, fit) {
-    is_finite_double(x) && is.matrix(x) && ncol(x) == length(fit$design$inputs)
+    is_finite_double(x) && identical(ncol(x), length(fit$design$inputs))
   },
-  posterior = function(x, fit) {
-    m <- nrow(fit$knots)
-    square <- function(a) is.double(a) && identical(dim(a), c(m, m))
-    has_parts(x, "alpha", "root") && is_finite_double(x$alpha) &&
-      length(x$alpha) == m && square(x$root) &&
-      if (fit$method == "exact") {
-        is.null(x[["root_b"]])
-      } else {
-        square(x[["root_b"]]) && is.double(x$beta) && length(x$beta) == m
-      }
-  },
+  posterior = is_sound_posterior,
   log_lik = function(x, fit) is_number(x),
   jitter = function(x, fit) is_number(x),
   least_noise = function(x, fit) is_number(x),
   nobs = function(x, fit) is_number(x),
-  convergence = function(x, fit) has_parts(x, "converged", "evaluations", "mode"),
+  convergence = function(x, fit) has_parts(x, "converged", "mode"),
   model = function(x, fit) {
     is.null(x) || is.data.frame(x) && has_parts(x, names(fit$design$variables))
   }

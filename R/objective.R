@@ -30,13 +30,17 @@ sgp_objective <- function(fit) {
   par[logged] <- log(par[logged])
   names(par)[logged] <- paste0("log.", names(par)[logged])
   cells <- if (fit$free_knots) seq_along(theta$knots)
-  knot_names <- paste0("knot", row(fit$knots), ".", colnames(fit$knots)[col(fit$knots)])
+  knot_names <- paste0(
+    "knot", row(fit$knots), ".", colnames(fit$knots)[col(fit$knots)]
+  )
   par <- c(par, stats::setNames(fit$knots[cells], knot_names[cells]))
   mode <- fit$posterior[["mode"]]
   last <- NULL
   visit <- function(p) {
     if (!is.numeric(p) || length(p) != length(par) || anyNA(p)) {
-      abort("The objective takes ", counted(length(par), "number"), ", like `par`.")
+      abort(
+        "The objective takes ", counted(length(par), "number"), ", like `par`."
+      )
     }
     p <- as.double(p)
     if (!identical(p, last$par)) {

@@ -14,31 +14,34 @@ optimise <- function(problem, theta, move = integer(),
   problem$mode_tolerance <- min(1e-3, max(1e-8, 10 * rule$tolerance))
   first <- evaluate(problem, theta, gradient = TRUE, mode = mode) %||%
     abort_overflow()
-  packing <- new_packing(problem, theta, move, search_steps(problem, theta, first))
+  packing <- new_packing(
+    problem, theta, move, search_steps(problem, theta, first)
+  )
   run <- new_run(problem, packing, rule, first)
-  par <- numeric(packing$size)
-  status <- NULL
-  while (is.null(status)) {
-    before <- run$best()$value
+  status <- drive_optim(run, packing, maxit, 10 * rule$tolerance * problem$n)
+  c(run$best()[c("theta", "value", "mode", "gradient")], list(status = status))
+}
+
+# A failed line search may only mean stale curvature, so this starts afresh
+# while that gains more than `worthwhile`.
+drive_optim <- function(run, packing, maxit, worthwhile) {
+  repeat {
+    before <- run$best()
     code <- tryCatch(
-      stats::optim(par, run$fn, run$gr,
+      stats::optim(before$par %||% numeric(packing$size), run$fn, run$gr,
         method = "L-BFGS-B", lower = packing$lower, upper = packing$upper,
         control = list(maxit = maxit, lmm = 20, factr = 10, pgtol = 0)
       )$convergence,
-      sgp_settled = function(condition) -1
+      sgp_settled = function(condition) 0
     )
-    best <- run$best()
-    par <- best$par
-    # A failed line search may only mean stale curvature: start afresh while
-    # that pays.
-    stalled <- !isTRUE(best$value - before > 10 * rule$tolerance * problem$n)
-    status <- if (code == 1 || (code > 1 && run$count() > 2 * maxit + 20)) {
-      "maxit"
-    } else if (code <= 0 || stalled) {
-      if (run$guarded()) "guarded" else "converged"
+    gained <- run$best()$value - before$value > worthwhile
+    if (code == 0 || code > 1 && !gained) {
+      return(if (run$guarded()) "guarded" else "converged")
+    }
+    if (code == 1 || run$count() > 2 * maxit + 20) {
+      return("maxit")
     }
   }
-  c(best[c("theta", "value", "mode", "gradient")], list(status = status))
 }
 
 stand_still <- function(problem, theta, mode = NULL) {

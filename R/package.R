@@ -4,16 +4,17 @@
 #' with nothing to tune. `vignette("sparsegp")` shows a first fit.
 #'
 #' @section Which method:
-#' `method = "auto"` follows this table. With n rows and m knots, an exact fit's
-#' time grows as \eqn{n^3} and its memory as \eqn{n^2}; a sparse fit's time
-#' grows as \eqn{n m^2}, and it needs little memory beyond the data.
+#' `method = "auto"` chooses among these. With n rows and m knots, an exact
+#' fit's time grows as \eqn{n^3} and its memory as \eqn{n^2}; a sparse fit's
+#' time grows as \eqn{n m^2}, and it needs little memory beyond the data.
 #'
-#' | Method | Choose it for | Notes |
-#' |---|---|---|
-#' | `"exact"` | Up to a few thousand rows | No approximation, for Gaussian data. |
-#' | `"titsias"` | More rows, Gaussian data | The fastest. More knots only bring it nearer to exact; too few overstate the noise. |
-#' | `"tight"` | The same, when knots are scarce | A closer bound that overstates the noise less, at about twice the time. |
-#' | `"fic"` | More rows, classes or counts | A different model, not a bound. On Gaussian data it tends to understate the noise. |
+#' * `"exact"`, for up to a few thousand rows.
+#' * `"titsias"`, for more rows of Gaussian data. It is the fastest. More knots
+#'   only bring it nearer to exact; too few overstate the noise.
+#' * `"tight"`, for the same when knots are scarce: a closer bound that
+#'   overstates the noise less, in about twice the time.
+#' * `"fic"`, for more rows of classes or counts. It is a different model, not a
+#'   bound, and on Gaussian data tends to understate the noise.
 #'
 #' @section Map:
 #' * Fit: [sgp_fit()], [kernels], [knots_auto()], [knots_oat()],
@@ -39,21 +40,28 @@
 
 #' Troubleshooting and limits
 #'
-#' What the warnings mean, what to do about a poor fit, and where the limits are.
+#' What the warnings mean, what to do about a poor fit, and where the limits
+#' are.
 #'
 #' @section Conditions:
 #' Errors have class `sgp_error`, warnings `sgp_warning` and messages
 #' `sgp_message`. Some have a further class:
 #'
-#' | Class | Meaning | What to do |
-#' |---|---|---|
-#' | `sgp_warning_convergence` | The optimiser, or the search for the latent mode, ran out of steps. | Raise `maxit` or `tolerance`; for the mode, hold the kernel's variance lower. |
-#' | `sgp_warning_knots` | [knots_auto()] reached `max` while knots still helped. The fit is sound but smoother than the data allow. | Raise `max`, or give `knots` a count to accept it. |
-#' | `sgp_warning_bound` | A parameter ended at a bound with the likelihood still rising. | Put a strong trend in `mean`, or change the kernel. |
-#' | `sgp_error_size` | The job would pass the memory limit. | See below. |
-#' | `sgp_error_no_data` | The method needs rows that the fit did not keep. | Give `newdata`, or fit with `keep_data = TRUE`. |
-#' | `sgp_error_damaged`, `sgp_error_format` | The fit was edited, or saved by a newer version. | Fit again, or update the package. |
-#' | `sgp_error_shard` | A shard could not be read, or its worker was lost. | See [sgp_shards()]. |
+#' * `sgp_warning_convergence`: the optimiser, or the search for the latent
+#'   mode, ran out of steps. Raise `maxit` or `tolerance`; for the mode, hold
+#'   the kernel's variance lower.
+#' * `sgp_warning_knots`: [knots_auto()] reached `max` while knots still helped.
+#'   The fit is sound, but smoother than the data allow. Raise `max`, or give
+#'   `knots` a count to accept it.
+#' * `sgp_warning_bound`: a parameter ended at a bound with the likelihood still
+#'   rising. Put a strong trend in `mean`, or change the kernel.
+#' * `sgp_error_size`: the job would pass the memory limit, below.
+#' * `sgp_error_no_data`: the method needs rows that the fit did not keep. Give
+#'   `newdata`, or fit with `keep_data = TRUE`.
+#' * `sgp_error_damaged`, `sgp_error_format`: the fit was edited, or saved by a
+#'   newer version. Fit again, or update the package.
+#' * `sgp_error_shard`: a shard could not be read, or its worker was lost. See
+#'   [sgp_shards()].
 #'
 #' @section A poor fit:
 #' * *Flat, with all the variation called noise.* The knots may be too few, or a

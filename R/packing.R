@@ -19,7 +19,9 @@ new_packing <- function(problem, theta, move, steps) {
   origin[positive] <- log(origin[positive])
   m <- NROW(theta$knots)
   columns <- if (length(move)) which(steps$knots > 0)
-  cells <- rep(move, length(columns)) + m * rep(columns - 1, each = length(move))
+  cells <- rep(move, length(columns)) + m * rep(
+    columns - 1, each = length(move)
+  )
   knot_steps <- rep(steps$knots[columns], each = length(move))
   knot_origin <- theta$knots[cells]
   head <- seq_along(free)
@@ -88,7 +90,8 @@ knot_bounds <- function(problem) {
   cbind(scales$lower - margin, scales$upper + margin)
 }
 
-# How far a knot must move along each input for it to matter; 0 if it is constant.
+# How far a knot must move along each input for it to matter; 0 if it is
+# constant.
 knot_lengths <- function(problem, theta) {
   table <- problem$layout$table
   lengths <- 3 * problem$scales$spread
@@ -118,20 +121,26 @@ search_steps <- function(problem, theta, state) {
   kernel <- ifelse(table$role == "lengthscale", 0.3, 0.8)
   # The longer a length-scale is, the less it matters.
   long <- which(table$role == "lengthscale")
-  kernel[long] <- kernel[long] * pmin(3, pmax(1, theta$values[long] / scales$unit[long]))
+  kernel[long] <- kernel[long] * pmin(
+    3, pmax(1, theta$values[long] / scales$unit[long])
+  )
   values[layout$kernel] <- kernel * period_steps(problem, theta) / sqrt(stake)
   # The kernel can stand in for the intercept, but perhaps not for the slopes.
   carried <- scales$power == 1
-  signal <- scales$signal * max(1e-2, theta$values[carried] / scales$unit[carried])
+  signal <- scales$signal * max(
+    1e-2, theta$values[carried] / scales$unit[carried]
+  )
   level <- sqrt(signal * problem$n / freedom)
   values[layout$trend] <- sqrt(level * sqrt(scales$signal) / 2)
   values[layout$names == "(Intercept)"] <- level
   list(
-    values = values, knots = 0.17 * sqrt(m / stake) * knot_lengths(problem, theta)
+    values = values,
+    knots = 0.17 * sqrt(m / stake) * knot_lengths(problem, theta)
   )
 }
 
-# 1 for each kernel parameter but a period, whose change adds up over the cycles.
+# 1 for each kernel parameter but a period, whose change adds up over the
+# cycles.
 period_steps <- function(problem, theta) {
   table <- problem$layout$table
   steps <- rep(1, length(table$role))

@@ -8,8 +8,8 @@
 #' @param fit An `"sgp_fit"`.
 #' @return A data frame with the columns `step` (from 0), `stage` (`"select"` or
 #'   `"optimise"`), `rows`, `knots` (their number; 0 for an exact fit),
-#'   `evaluations` (of the gradient, so far) and `objective`. If the fit was made
-#'   with `sgp_control(keep_path = TRUE)`, there is also a column for each
+#'   `evaluations` (of the gradient, so far) and `objective`. If the fit was
+#'   made with `sgp_control(keep_path = TRUE)`, there is also a column for each
 #'   coefficient, and the attribute `"knots"` is a list of each step's knots.
 #' @seealso [sgp_animate()] to watch it.
 #' @examples

@@ -114,7 +114,11 @@ read_target <- function(fit, newdata, noisy, weights, offset, what) {
     index <- stats::napredict(fit$na.action, index)
     names <- names(index)
     own <- if (noisy) rows_of(fit, what)$weights
-    weights <- if (is.null(weights)) own else check_weights(weights, nrow(frame))
+    weights <- if (is.null(weights)) {
+      own
+    } else {
+      check_weights(weights, nrow(frame))
+    }
   } else {
     labels <- predictor_labels(design, noisy)
     frame <- read_newdata(design, newdata, labels, list("(offset)" = offset))
@@ -147,8 +151,9 @@ restore_rows <- function(x, index, names, square) {
   x
 }
 
-# The linear predictor's `mean` and, if asked for, its `variance` and the `noise`
-# at unit weight. Works through a long frame in pieces, to bound the memory.
+# The linear predictor's `mean` and, if asked for, its `variance` and the
+# `noise` at unit weight. Works through a long frame in pieces, to bound the
+# memory.
 latent_at <- function(fit, frame, variance = TRUE, noise = FALSE) {
   model <- model_of(fit)
   piece <- function(frame) {
@@ -172,7 +177,7 @@ latent_at <- function(fit, frame, variance = TRUE, noise = FALSE) {
     index <- first:min(n, first + size - 1)
     piece(new_frame(take_rows(columns, index), length(index)))
   })
-  lapply(c(mean = "mean", variance = "variance", noise = "noise"), function(part) {
+  lapply(stats::setNames(nm = names(pieces[[1]])), function(part) {
     unlist(lapply(pieces, `[[`, part))
   })
 }
@@ -189,7 +194,7 @@ latent_covariance <- function(fit, frame, variance) {
   rows <- list(x = encode_inputs(fit$design, frame))
   covariance <- .Call(C_predict_covariance, model_of(fit), fit$posterior, rows)
   # The same but for rounding, and never negative.
-  covariance[seq(1, by = length(variance) + 1, along.with = variance)] <- variance
+  covariance[cbind(seq_along(variance), seq_along(variance))] <- variance
   covariance
 }
 
@@ -215,5 +220,7 @@ interval_ends <- function(fit, latent, type, interval, level, weights) {
     variance <- variance + latent$noise / (weights %||% 1)
   }
   scale <- if (type == "link") identity else inverse_link(family)
-  lapply(stats::qnorm(tails), function(z) scale(latent$mean + z * sqrt(variance)))
+  lapply(
+    stats::qnorm(tails), function(z) scale(latent$mean + z * sqrt(variance))
+  )
 }

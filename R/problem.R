@@ -126,7 +126,9 @@ fixed_values <- function(layout, fixed) {
   for (name in fixed) {
     # `lengthscale` stands for every `lengthscale.<input>`.
     found <- groups[[name]] %||% which(layout$names == name | (
-      endsWith(name, "lengthscale") & startsWith(layout$names, paste0(name, "."))
+      endsWith(name, "lengthscale") & startsWith(
+        layout$names, paste0(name, ".")
+      )
     ))
     if (!length(found) && !name %in% names(groups)) {
       abort(
@@ -156,7 +158,8 @@ check_estimable <- function(problem) {
     abort(
       "There are too few rows to estimate the kernel and the noise: ",
       problem$n, ", where this `mean` needs at least ", needed, ". Add rows, ",
-      "or give the values and hold them with `fixed = c(\"kernel\", \"noise\")`."
+      "or give the values and hold them with ",
+      "`fixed = c(\"kernel\", \"noise\")`."
     )
   }
 }

@@ -93,23 +93,14 @@ expected_improvement <- function(mean, sd, best) {
 new_meta_model <- function(problem) {
   d <- length(problem$scales$spread)
   model <- list(
-    program = compile_kernel(kernel_se(ard = FALSE), paste0("x", seq_len(d)))$program,
+    program = compile_kernel(
+      kernel_se(ard = FALSE), paste0("x", seq_len(d))
+    )$program,
     noise = 1e-4, log_noise = numeric(), trend = numeric(),
     backend = problem$control$backend, threads = problem$threads
   )
   lengthscale <- 0.5
   factor <- 1.3
-  solve <- function(rows, lengthscale) {
-    model$parameters <- c(1, lengthscale)
-    model$knots <- rows$x
-    state <- .Call(C_exact, model, rows, list(gradient = FALSE, posterior = TRUE))
-    n <- length(rows$y)
-    variance <- max(state$quadratic / n, 1e-300)
-    list(
-      model = model, state = state, variance = variance, lengthscale = lengthscale,
-      value = state$value + (state$quadratic - n * log(variance)) / 2
-    )
-  }
   function(theta) {
     lengths <- knot_lengths(problem, theta)
     lengths[lengths == 0] <- Inf
@@ -121,10 +112,8 @@ new_meta_model <- function(problem) {
       rows <- list(
         x = rbind(present, rescale(tried)), y = c(numeric(nrow(present)), gains)
       )
-      best <- best_of(list(
-        solve(rows, lengthscale),
-        solve(rows, min(10, max(0.02, lengthscale * factor)))
-      ))
+      trials <- c(lengthscale, min(10, max(0.02, lengthscale * factor)))
+      best <- best_of(lapply(trials, solve_meta, model = model, rows = rows))
       if (best$lengthscale == lengthscale) {
         factor <<- 1 / factor
       }
@@ -133,4 +122,17 @@ new_meta_model <- function(problem) {
       list(mean = guess$mean, sd = sqrt(best$variance * guess$variance))
     }
   }
+}
+
+solve_meta <- function(lengthscale, model, rows) {
+  model$parameters <- c(1, lengthscale)
+  model$knots <- rows$x
+  state <- .Call(C_exact, model, rows, list(gradient = FALSE, posterior = TRUE))
+  n <- length(rows$y)
+  variance <- max(state$quadratic / n, 1e-300)
+  list(
+    model = model, state = state, lengthscale = lengthscale,
+    variance = variance,
+    value = state$value + (state$quadratic - n * log(variance)) / 2
+  )
 }

@@ -12,7 +12,8 @@ data_scales <- function(problem, fixed) {
   layout <- problem$layout
   rows <- problem$reference
   scales <- input_scales(rows$x)
-  scales$bases <- lapply(c(trend = "trend", log_noise = "log_noise"), function(p) {
+  parts <- c(trend = "trend", log_noise = "log_noise")
+  scales$bases <- lapply(parts, function(p) {
     if (length(layout[[p]])) linear_basis(rows[[p]], !fixed[layout[[p]]])
   })
   plain <- plain_trend(problem)
@@ -40,7 +41,8 @@ input_scales <- function(x) {
     ends <- range(column)
     # A rare indicator's deviation is far below the distance that matters.
     binary <- all(column == ends[1] | column == ends[2])
-    spread <- diff(ends) * if (binary) 0.5 else stats::sd((column - ends[1]) / diff(ends))
+    relative <- if (binary) 0.5 else stats::sd((column - ends[1]) / diff(ends))
+    spread <- relative * diff(ends)
     # What differs only by rounding is constant.
     c(ends, if (diff(ends) > 8e-16 * max(abs(ends))) spread else 0)
   }, numeric(3))
@@ -135,8 +137,8 @@ plain_trend <- function(problem) {
   )
 }
 
-# Improves the `open` coefficients by a few steps of glm(): too few to run far if
-# the classes are separable.
+# Improves the `open` coefficients by a few steps of glm(): too few to run far
+# if the classes are separable.
 glm_start <- function(rows, family, coefficients, open) {
   basis <- linear_basis(rows$trend, open)
   if (length(basis$kept) == 0) {
@@ -145,7 +147,8 @@ glm_start <- function(rows, family, coefficients, open) {
   family <- do.call(getExportedValue("stats", family$family), family["link"])
   fit <- tryCatch(
     suppressWarnings(stats::glm.fit(
-      rows$trend[, basis$kept, drop = FALSE] %*% basis$map, rows$y, rows$weights,
+      rows$trend[, basis$kept, drop = FALSE] %*% basis$map, rows$y,
+      rows$weights,
       start = numeric(length(basis$kept)),
       offset = drop(rows$trend %*% coefficients) + (rows$offset %||% 0),
       family = family, control = list(maxit = 8)
@@ -161,36 +164,40 @@ glm_start <- function(rows, family, coefficients, open) {
 
 kernel_units <- function(problem, scales) {
   table <- problem$layout$table
-  shares <- leaf_shares(problem$kernel)
+  shares <- lapply(leaf_shares(problem$kernel), `[`, table$leaf)
   x <- problem$reference$x
-  # Like terms of a sum start at different scales, or they would never part.
-  distant <- unique(table$leaf[table$type %in% c("se", "matern", "rq")])
-  distant <- distant[shares$power[distant] == 1]
-  parts <- vapply(seq_along(table$name), function(i) {
-    leaf <- table$leaf[i]
-    columns <- table$columns[[i]]
-    spread <- sqrt(sum(scales$spread[columns]^2))
-    if (table$role[i] == "variance") {
-      size <- if (table$type[i] == "linear") sum(x[, columns]^2) / nrow(x) else 1
-      unit <- shares$share[leaf] * scales$signal^shares$power[leaf]
-      return(c(if (size > 0) unit / size else unit, shares$power[leaf], !size))
-    }
-    unit <- if (table$role[i] == "alpha") {
-      2
-    } else if (table$role[i] == "lengthscale" && table$type[i] == "periodic") {
-      1
-    } else if (spread == 0) {
-      # So long that the column changes nothing.
-      1e8 * max(1, abs(scales$lower[columns]))
-    } else if (table$role[i] == "period") {
-      spread
-    } else {
-      own <- unlist(table$columns[table$leaf == leaf & table$role == "lengthscale"])
-      earlier <- if (leaf %in% distant) match(leaf, distant) - 1 else 0
-      varying <- if (length(columns) == 1) sum(scales$spread[own] > 0) else 1
-      spread * sqrt(varying) / 4^earlier
-    }
-    c(unit, 0, spread == 0)
-  }, numeric(3))
-  list(unit = parts[1, ], power = parts[2, ], idle = parts[3, ] == 1)
+  spread <- vapply(table$columns, function(j) sqrt(sum(scales$spread[j]^2)), 0)
+  size <- ifelse(table$type == "linear", NA, 1)
+  for (i in which(is.na(size))) {
+    size[i] <- sum(x[, table$columns[[i]]]^2) / nrow(x)
+  }
+  variance <- table$role == "variance"
+  unit <- unname(c(alpha = 2, lengthscale = 1)[table$role])
+  unit[variance] <-
+    (shares$share * scales$signal^shares$power / (size + !size))[variance]
+  measured <- has_length(table) | table$role == "period"
+  unit[measured] <- (spread * length_factors(table, shares, spread))[measured]
+  # So long that a constant column changes nothing.
+  for (i in which(measured & spread == 0)) {
+    unit[i] <- 1e8 * max(1, abs(scales$lower[table$columns[[i]]]))
+  }
+  list(
+    unit = unit, power = variance * shares$power,
+    idle = ifelse(variance, size == 0, spread == 0)
+  )
+}
+
+# The length-scales that are in their inputs' units.
+has_length <- function(table) {
+  table$role == "lengthscale" & table$type != "periodic"
+}
+
+# Several length-scales must each be longer to give the same distances. Like
+# terms of a sum start at different scales, or they would never part.
+length_factors <- function(table, shares, spread) {
+  lengths <- has_length(table)
+  count <- stats::ave(lengths & spread > 0, table$leaf, FUN = sum)
+  terms <- unique(table$leaf[lengths & shares$power == 1])
+  rank <- match(table$leaf, terms, nomatch = 1) - 1
+  ifelse(lengths, sqrt(count) / 4^rank, 1)
 }

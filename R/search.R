@@ -81,10 +81,12 @@ allow_for_knots <- function(problem, theta) {
 
 finish_search <- function(problem, theta) {
   result <- optimise(problem, theta, moving_knots(problem, theta))
-  cheap <- evaluation_flops(problem, nrow(theta$knots)) < 5e7
-  bounded <- problem$method %in% c("titsias", "tight")
-  if (cheap && bounded && problem$free_knots && problem$control$maxit > 0 &&
-    !is_remote(problem$rows)) {
+  relocatable <- all(
+    problem$method %in% c("titsias", "tight"), problem$free_knots,
+    problem$control$maxit > 0, !is_remote(problem$rows),
+    evaluation_flops(problem, nrow(theta$knots)) < 5e7
+  )
+  if (relocatable) {
     result <- relocate_knots(problem, result)
   }
   result

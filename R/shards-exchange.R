@@ -26,14 +26,18 @@ ask_shards <- function(shards, action, ..., each = NULL) {
     action = action, id = shards$id, token = new_token(),
     version = getNamespaceVersion("sparsegp"), ...
   )
-  requests <- lapply(each %||% vector("list", length(shards$cluster)), c, common)
+  requests <- lapply(
+    each %||% vector("list", length(shards$cluster)), c, common
+  )
   # An interrupted round leaves replies unread, which the next would take for
   # its own.
   if (isTRUE(process$unread)) {
     roll_call(shards, common)
   }
   process$unread <- TRUE
-  replies <- unless_lost(parallel::clusterApply(shards$cluster, requests, relay))
+  replies <- unless_lost(
+    parallel::clusterApply(shards$cluster, requests, relay)
+  )
   if (!all(vapply(replies %||% list(NULL), is_reply, NA, common$token))) {
     present <- roll_call(shards, common)
     process$unread <- FALSE
@@ -47,14 +51,20 @@ unless_lost <- function(code) {
   tryCatch(code, error = function(e) if (is_time_limit(e)) stop(e))
 }
 
-is_reply <- function(reply, token) is.list(reply) && identical(reply$token, token)
+is_reply <- function(reply, token) {
+  is.list(reply) && identical(reply$token, token)
+}
 
 # The shards whose workers still answer. Reads past any stale replies.
 roll_call <- function(shards, common) {
-  request <- c(list(action = "list", token = new_token()), common[c("id", "version")])
+  request <- c(
+    list(action = "list", token = new_token()), common[c("id", "version")]
+  )
   unlist(lapply(seq_along(shards$cluster), function(worker) {
     unless_lost({
-      one <- structure(unclass(shards$cluster)[worker], class = class(shards$cluster))
+      one <- structure(
+        unclass(shards$cluster)[worker], class = class(shards$cluster)
+      )
       reply <- parallel::clusterCall(one, relay, request)[[1]]
       socket <- shards$cluster[[worker]][["con"]]
       while (!is_reply(reply, request$token) && inherits(socket, "sockconn")) {

@@ -10,7 +10,9 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   read <- read_data(formula, sample, extras, settings, na_action, caller)
   design <- read$design
   for (label in names(design$variables)) {
-    check_row_wise(label, all(design$variables[[label]]$needs %in% shards$columns))
+    check_row_wise(
+      label, all(design$variables[[label]]$needs %in% shards$columns)
+    )
     design$variables[[label]]$form <- form_of(read$frame[[label]], label)
   }
   home <- home_of(extras$subset, sample, environment(formula), caller)
@@ -21,7 +23,8 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   if (!is.null(extras$subset)) {
     kept <- evaluate_variable(extras$subset, "subset", sample, home)
     check_row_wise(
-      "subset", is.logical(kept) && any(symbols_in(extras$subset) %in% shards$columns)
+      "subset",
+      is.logical(kept) && any(symbols_in(extras$subset) %in% shards$columns)
     )
   }
   frame <- bind_shards(ask_shards(shards, "witness",
@@ -31,7 +34,9 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   design <- learn_design(design, frame, settings$family)
   reference <- weighted_rows(encode_rows(design, frame, settings$family))
   check_some_rows(row_count(reference))
-  rows <- remote_rows(shards, c(recipe, list(design = design)), settings$control$threads)
+  rows <- remote_rows(
+    shards, c(recipe, list(design = design)), settings$control$threads
+  )
   problem <- new_problem(rows, reference, design, settings)
   tracker <- new_tracker(settings$control)
   fit <- withCallingHandlers(
@@ -66,11 +71,11 @@ bind_shards <- function(frames) {
   check_some_rows(length(frames))
   # A shard in which a column is all missing does not know its type.
   for (name in names(frames[[1]])) {
-    known <- Find(function(frame) !all(is.na(frame[[name]])), frames)
-    for (i in seq_along(frames)) {
-      if (!is.null(known) && is.logical(frames[[i]][[name]]) && !is.logical(known[[name]])) {
-        frames[[i]][[name]] <- known[[name]][rep(NA_integer_, nrow(frames[[i]]))]
-      }
+    columns <- lapply(frames, `[[`, name)
+    blank <- vapply(columns, function(x) is.logical(x) && all(is.na(x)), NA)
+    known <- columns[[which.min(blank)]]
+    for (i in which(blank)) {
+      frames[[i]][[name]] <- known[rep(NA_integer_, nrow(frames[[i]]))]
     }
   }
   bind_frames(frames)
@@ -89,10 +94,16 @@ check_row_wise <- function(label, row_wise) {
 # The workers computed each variable among their own rows; here it is computed
 # among the sample's.
 check_same_everywhere <- function(design, frame) {
-  again <- read_newdata(design, frame, names(design$variables), source = "the shards")
-  plain <- function(x) if (kind_of(x) == "factor") as.character(x) else as.double(x)
+  again <- read_newdata(
+    design, frame, names(design$variables), source = "the shards"
+  )
+  plain <- function(x) {
+    if (kind_of(x) == "factor") as.character(x) else as.double(x)
+  }
   for (label in names(design$variables)) {
-    same <- all.equal(plain(frame[[label]]), plain(again[[label]]), tolerance = 1e-12)
+    same <- all.equal(
+      plain(frame[[label]]), plain(again[[label]]), tolerance = 1e-12
+    )
     check_row_wise(label, isTRUE(same))
   }
 }
@@ -107,7 +118,9 @@ abort_resumable <- function(e, theta, design) {
     class = "sgp_error_shard",
     fields = list(
       shards = e$shards, start = theta$values,
-      knots = structure(theta$knots, dimnames = list(NULL, unname(design$inputs)))
+      knots = structure(
+        theta$knots, dimnames = list(NULL, unname(design$inputs))
+      )
     )
   )
 }

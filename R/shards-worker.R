@@ -35,13 +35,18 @@ answer <- function(shard, request) {
     return(NULL)
   }
   switch(request$action,
-    sample = shard$data[sample_index(shard, nrow(shard$data), request$share), , drop = FALSE],
+    sample = {
+      index <- sample_index(shard, nrow(shard$data), request$share)
+      shard$data[index, , drop = FALSE]
+    },
     witness = witness_rows(shard, request$recipe, request$share),
     count = as.double(row_count(shard_rows(shard, request$recipe))),
     pass = {
       model <- request$model
       model$threads <- thread_count(model$threads)
-      row_pass(request$pass, model, request$state, shard_rows(shard, request$recipe))
+      row_pass(
+        request$pass, model, request$state, shard_rows(shard, request$recipe)
+      )
     }
   )
 }
@@ -57,7 +62,11 @@ read_shard <- function(shard, read) {
   }
   shard$data <- as_columns(data, "The shard")
   kinds <- vapply(shard$data, function(x) {
-    if (is.logical(x) && all(is.na(x))) NA_character_ else kind_of(plain_value(x))
+    if (is.logical(x) && all(is.na(x))) {
+      NA_character_
+    } else {
+      kind_of(plain_value(x))
+    }
   }, "")
   list(rows = as.double(nrow(shard$data)), kinds = kinds)
 }
@@ -69,7 +78,9 @@ sample_index <- function(shard, n, share) {
 # The shard's rows that take part in the fit.
 shard_frame <- function(shard, recipe) {
   design <- recipe$design
-  frame <- read_newdata(design, shard$data, names(design$variables), source = "the shard")
+  frame <- read_newdata(
+    design, shard$data, names(design$variables), source = "the shard"
+  )
   subset <- evaluate_variable(
     recipe$subset, "subset", shard$data, scope_environment(recipe$scope)
   )
@@ -80,7 +91,9 @@ shard_rows <- function(shard, recipe) {
   if (!identical(shard$key, recipe$key)) {
     shard$key <- shard$rows <- NULL
     frame <- shard_frame(shard, recipe)
-    shard$rows <- weighted_rows(encode_rows(recipe$design, frame, as_family("gaussian")))
+    shard$rows <- weighted_rows(
+      encode_rows(recipe$design, frame, as_family("gaussian"))
+    )
     shard$key <- recipe$key
   }
   shard$rows

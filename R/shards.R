@@ -1,15 +1,15 @@
 #' Data that stay on a cluster
 #'
 #' Each worker reads its share of `parts` and keeps the data frames. Pass the
-#' result as `data` to [sgp_fit()]: only sums of the size of the knots'
-#' covariance, and a sample of at most about 50,000 rows, ever leave the
+#' result as `data` to [sgp_fit()]: only sums as large as the covariance of the
+#' knots, and a sample of at most about 50,000 rows, ever leave the
 #' workers. The fit is an ordinary one, and predicts and saves with the cluster
 #' gone; like one with `keep_data = FALSE`, it has no rows.
 #'
 #' Shards take Gaussian data and the `"titsias"`, `"tight"` and `"fic"` methods.
-#' `weights`, `offset` and `subset` must be computed from their columns. A worker
-#' may hold several shards, and uses the `threads` of [sgp_control()] or else
-#' its own default. A shard may be empty or lack a factor's level.
+#' `weights`, `offset` and `subset` must be computed from their columns. A
+#' worker may hold several shards, and uses the `threads` of [sgp_control()] or
+#' else its own default. A shard may be empty or lack a factor's level.
 #'
 #' Starting values, knots and terms such as `poly()` come from the sample, which
 #' includes every level and each column's extremes. A term whose value in one
@@ -32,7 +32,8 @@
 #'   stopping the cluster.
 #' @examples
 #' cluster <- parallel::makeCluster(2)
-#' shards <- sgp_shards(cluster, c(1, 501), function(first) quakes[first + 0:499, ])
+#' read <- function(first) quakes[first + 0:499, ]
+#' shards <- sgp_shards(cluster, c(1, 501), read)
 #' shards
 #' fit <- sgp_fit(mag ~ stations, shards,
 #'   knots = 5, control = sgp_control(threads = 1)
@@ -125,7 +126,9 @@ check_columns <- function(shards, summaries) {
   known <- summaries[[filled[1]]]$kinds
   for (i in filled[-1]) {
     kinds <- summaries[[i]]$kinds
-    odd <- union(setdiff(names(kinds), names(known)), setdiff(names(known), names(kinds)))
+    odd <- union(
+      setdiff(names(kinds), names(known)), setdiff(names(known), names(kinds))
+    )
     if (length(odd)) {
       abort_shards(
         shards, i, "does not have the same columns as shard ", filled[1],

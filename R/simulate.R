@@ -80,7 +80,11 @@ draw_response <- function(fit, latent, noise, weights) {
     binomial = {
       trials <- pmax(1, round(weights))
       successes <- stats::rbinom(n, trials, mean)
-      if (all(trials == 1)) fit$design$classes[successes + 1] else successes / trials
+      if (all(trials == 1)) {
+        fit$design$classes[successes + 1]
+      } else {
+        successes / trials
+      }
     }
   )
 }
@@ -97,5 +101,7 @@ normal_draws <- function(covariance, nsim) {
   )
   rank <- attr(factor, "rank")
   normals <- matrix(stats::rnorm(n * nsim), n)[seq_len(rank), , drop = FALSE]
-  crossprod(factor[seq_len(rank), order(attr(factor, "pivot")), drop = FALSE], normals)
+  crossprod(
+    factor[seq_len(rank), order(attr(factor, "pivot")), drop = FALSE], normals
+  )
 }

@@ -27,7 +27,8 @@ find_pilots <- function(problem, restart = 0) {
   pilots
 }
 
-# A pilot leaves what the user gave where it is, for the real search to start at.
+# A pilot leaves what the user gave where it is, for the real search to start
+# at.
 as_pilot <- function(problem, sample) {
   if (is_remote(sample$rows)) {
     sample <- with_rows(sample, sample$reference)
@@ -49,8 +50,11 @@ unit_values <- function(problem) {
   # A search over the log of the noise cannot start from zero.
   given[problem$free & layout$positive & given %in% 0] <-
     1e-6 * problem$scales$noise
-  for (i in which(layout$table$role == "period" & is.na(given[layout$kernel]))) {
-    values[i] <- strongest_period(problem, layout$table$columns[[i]]) %||% values[i]
+  periods <- which(layout$table$role == "period")
+  for (i in periods[is.na(given[periods])]) {
+    values[i] <- strongest_period(
+      problem, layout$table$columns[[i]]
+    ) %||% values[i]
   }
   values <- with_noise(problem, values, problem$scales$noise / 4)
   values[!is.na(given)] <- given[!is.na(given)]
@@ -70,12 +74,11 @@ with_noise <- function(problem, values, noise) {
   values
 }
 
-# The length-scales that the data set, and that have units.
+# The length-scales that the data set.
 open_lengths <- function(problem) {
-  table <- problem$layout$table
   kernel <- problem$layout$kernel
-  kernel[table$role == "lengthscale" & table$type != "periodic" &
-    is.na(problem$given[kernel]) & !problem$scales$idle[kernel]]
+  open <- is.na(problem$given) & !problem$scales$idle
+  kernel[has_length(problem$layout$table) & open[kernel]]
 }
 
 # Tries the length-scales at several multiples, each with much and with little
@@ -87,10 +90,13 @@ scan_scales <- function(problem, theta, multiples) {
   }
   tried <- lapply(multiples, function(multiple) {
     theta$values[lengths] <- theta$values[lengths] * multiple
-    best_of(lapply(c(0.5, 0.02), function(share) try_share(problem, theta, share)))
+    best_of(
+      lapply(c(0.5, 0.02), function(share) try_share(problem, theta, share))
+    )
   })
   values <- vapply(tried, `[[`, 0, "value")
-  peak <- values >= c(-Inf, values[-length(values)]) & values > c(values[-1], -Inf)
+  peak <- values >= c(-Inf, values[-length(values)]) &
+    values > c(values[-1], -Inf)
   peak <- which(peak & values > max(values) - 3 - 0.05 * problem$n)
   peak <- utils::head(peak[order(-values[peak])], 2)
   lapply(tried[if (length(peak)) peak else 1], `[[`, "theta")

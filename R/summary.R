@@ -148,7 +148,9 @@ print.summary.sgp_fit <- function(x, digits = max(3, getOption("digits") - 3),
                                   ...) {
   print_heading(x)
   if (!is.null(x$residuals)) {
-    cat(if (is_gaussian(x$family)) "\nResiduals:\n" else "\nDeviance residuals:\n")
+    cat(
+      if (is_gaussian(x$family)) "\nResiduals:\n" else "\nDeviance residuals:\n"
+    )
     print(x$residuals, digits = digits)
   }
   print_estimates(x, digits)

@@ -12,7 +12,8 @@
 #' @param se_fit Logical: add `.se.fit`?
 #' @param interval,type.predict Strings: `interval` and `type` for
 #'   [predict()][predict.sgp_fit].
-#' @param ... Not used by `tidy()` and `glance()`; must be empty for `augment()`.
+#' @param ... Not used by `tidy()` and `glance()`; must be empty for
+#'   `augment()`.
 #' @return A tibble if that package is installed, and otherwise a data frame.
 #' * `tidy()`: a row for each coefficient, with `term`, `estimate` and
 #'   `std.error` (`NA` if the fit kept no rows).
@@ -89,7 +90,9 @@ augment.sgp_fit <- function(x, data = NULL, newdata = NULL, se_fit = FALSE,
     new <- read_observations(design, out, NULL, NULL, NULL, FALSE)
     latent <- latent_at(fit, new$frame, !is_gaussian(fit$family))
     columns$.resid <- rep(NA_real_, nrow(out))
-    columns$.resid[new$complete] <- encode_rows(new$design, new$frame, fit$family)$y -
+    columns$.resid[new$complete] <- encode_rows(
+      new$design, new$frame, fit$family
+    )$y -
       point_prediction(fit, latent, "response")
   }
   out <- as.data.frame(out)

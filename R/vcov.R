@@ -39,7 +39,9 @@ confint.sgp_fit <- function(object, parm, level = 0.95, ...) {
   if (!missing(parm)) {
     at <- if (is.numeric(parm)) at[parm] else match(parm, names)
     if (anyNA(at)) {
-      abort("`parm` must name or number some of ", enumerate(names, most = 20), ".")
+      abort(
+        "`parm` must name or number some of ", enumerate(names, most = 20), "."
+      )
     }
   }
   sd <- sqrt(diag(log_covariance(fit, "confint()")))
@@ -81,7 +83,9 @@ log_covariance <- function(fit, what) {
   known <- determined(hessian)
   map <- packing$map[, known, drop = FALSE]
   names <- fit$layout$names
-  covariance <- matrix(0, length(names), length(names), dimnames = list(names, names))
+  covariance <- matrix(
+    0, length(names), length(names), dimnames = list(names, names)
+  )
   if (any(known)) {
     covariance[fit$free, fit$free] <-
       map %*% solve(hessian[known, known, drop = FALSE], t(map), tol = 0)

@@ -17,7 +17,11 @@ warm_up <- function(problem, theta, move) {
   if (uses_batches(problem, m)) {
     return(follow_batches(problem, theta, move, if (length(move)) 400 else 80))
   }
-  sample <- if (!is_gaussian(problem$family)) early_sample(problem, m) else problem
+  sample <- if (!is_gaussian(problem$family)) {
+    early_sample(problem, m)
+  } else {
+    problem
+  }
   while (sample$n < problem$n) {
     theta <- optimise(sample, theta, move,
       maxit = min(problem$control$maxit, 40), tolerance = 5e-5
@@ -43,8 +47,8 @@ evaluate_batch <- function(problem, batch, theta, gradient = FALSE) {
     return(NULL)
   }
   log_noise <- sum(log(2 * pi * noise_variance(model_at(batch, theta), rows)))
-  state$value <-
-    (state$value - ((copies - 1) * log_noise + batch$n * log(copies)) / 2) / copies
+  surplus <- ((copies - 1) * log_noise + batch$n * log(copies)) / 2
+  state$value <- (state$value - surplus) / copies
   state$trace <- state$trace / copies
   if (gradient) {
     at <- c(problem$layout$noise, problem$layout$log_noise)

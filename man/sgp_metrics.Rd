@@ -33,7 +33,8 @@ A named numeric vector:
 \itemize{
 \item \code{rmse}: the root mean squared error of the predicted response;
 \item \code{srmse}: that over the standard deviation of the new responses;
-\item \code{mnlp}, \code{nlpd}: the median and the mean of minus the log predictive density;
+\item \code{mnlp}, \code{nlpd}: the median and the mean of minus the log predictive
+density;
 \item \code{coverage}: the share of responses inside their 95\% prediction interval;
 \item \code{error}, for \code{binomial()}: the share of trials put in the wrong class;
 \item \code{aukl}, with a \code{reference}: the mean over rows of the Kullback-Leibler
@@ -41,8 +42,8 @@ divergence KL(reference, fit) between the latent function's posteriors.
 }
 }
 \description{
-Incomplete rows, and rows of zero weight, are left out. Every other row counts
-once; its weight sets its noise, or its number of trials.
+Incomplete rows, and rows of zero weight, are left out. Every other row
+counts once; its weight sets its noise, or its number of trials.
 }
 \examples{
 train <- faithful[c(TRUE, FALSE), ]

@@ -12,8 +12,8 @@ sgp_path(fit)
 \value{
 A data frame with the columns \code{step} (from 0), \code{stage} (\code{"select"} or
 \code{"optimise"}), \code{rows}, \code{knots} (their number; 0 for an exact fit),
-\code{evaluations} (of the gradient, so far) and \code{objective}. If the fit was made
-with \code{sgp_control(keep_path = TRUE)}, there is also a column for each
+\code{evaluations} (of the gradient, so far) and \code{objective}. If the fit was
+made with \code{sgp_control(keep_path = TRUE)}, there is also a column for each
 coefficient, and the attribute \code{"knots"} is a list of each step's knots.
 }
 \description{

@@ -28,16 +28,16 @@ stopping the cluster.
 }
 \description{
 Each worker reads its share of \code{parts} and keeps the data frames. Pass the
-result as \code{data} to \code{\link[=sgp_fit]{sgp_fit()}}: only sums of the size of the knots'
-covariance, and a sample of at most about 50,000 rows, ever leave the
+result as \code{data} to \code{\link[=sgp_fit]{sgp_fit()}}: only sums as large as the covariance of the
+knots, and a sample of at most about 50,000 rows, ever leave the
 workers. The fit is an ordinary one, and predicts and saves with the cluster
 gone; like one with \code{keep_data = FALSE}, it has no rows.
 }
 \details{
 Shards take Gaussian data and the \code{"titsias"}, \code{"tight"} and \code{"fic"} methods.
-\code{weights}, \code{offset} and \code{subset} must be computed from their columns. A worker
-may hold several shards, and uses the \code{threads} of \code{\link[=sgp_control]{sgp_control()}} or else
-its own default. A shard may be empty or lack a factor's level.
+\code{weights}, \code{offset} and \code{subset} must be computed from their columns. A
+worker may hold several shards, and uses the \code{threads} of \code{\link[=sgp_control]{sgp_control()}} or
+else its own default. A shard may be empty or lack a factor's level.
 
 Starting values, knots and terms such as \code{poly()} come from the sample, which
 includes every level and each column's extremes. A term whose value in one
@@ -50,7 +50,8 @@ and the shards again and pass those two to \code{\link[=sgp_fit]{sgp_fit()}}.
 }
 \examples{
 cluster <- parallel::makeCluster(2)
-shards <- sgp_shards(cluster, c(1, 501), function(first) quakes[first + 0:499, ])
+read <- function(first) quakes[first + 0:499, ]
+shards <- sgp_shards(cluster, c(1, 501), read)
 shards
 fit <- sgp_fit(mag ~ stations, shards,
   knots = 5, control = sgp_control(threads = 1)

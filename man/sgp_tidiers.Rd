@@ -29,7 +29,8 @@ augment.sgp_fit(
 
 \item{conf.level}{Number between 0 and 1: the intervals' probability.}
 
-\item{...}{Not used by \code{tidy()} and \code{glance()}; must be empty for \code{augment()}.}
+\item{...}{Not used by \code{tidy()} and \code{glance()}; must be empty for
+\code{augment()}.}
 
 \item{data}{Data frame or \code{NULL}: the data that were fitted, to add columns
 to. By default the fit's own frame.}

@@ -4,20 +4,29 @@
 \alias{sgp_troubleshooting}
 \title{Troubleshooting and limits}
 \description{
-What the warnings mean, what to do about a poor fit, and where the limits are.
+What the warnings mean, what to do about a poor fit, and where the limits
+are.
 }
 \section{Conditions}{
 
 Errors have class \code{sgp_error}, warnings \code{sgp_warning} and messages
-\code{sgp_message}. Some have a further class:\tabular{lll}{
-   Class \tab Meaning \tab What to do \cr
-   \code{sgp_warning_convergence} \tab The optimiser, or the search for the latent mode, ran out of steps. \tab Raise \code{maxit} or \code{tolerance}; for the mode, hold the kernel's variance lower. \cr
-   \code{sgp_warning_knots} \tab \code{\link[=knots_auto]{knots_auto()}} reached \code{max} while knots still helped. The fit is sound but smoother than the data allow. \tab Raise \code{max}, or give \code{knots} a count to accept it. \cr
-   \code{sgp_warning_bound} \tab A parameter ended at a bound with the likelihood still rising. \tab Put a strong trend in \code{mean}, or change the kernel. \cr
-   \code{sgp_error_size} \tab The job would pass the memory limit. \tab See below. \cr
-   \code{sgp_error_no_data} \tab The method needs rows that the fit did not keep. \tab Give \code{newdata}, or fit with \code{keep_data = TRUE}. \cr
-   \code{sgp_error_damaged}, \code{sgp_error_format} \tab The fit was edited, or saved by a newer version. \tab Fit again, or update the package. \cr
-   \code{sgp_error_shard} \tab A shard could not be read, or its worker was lost. \tab See \code{\link[=sgp_shards]{sgp_shards()}}. \cr
+\code{sgp_message}. Some have a further class:
+\itemize{
+\item \code{sgp_warning_convergence}: the optimiser, or the search for the latent
+mode, ran out of steps. Raise \code{maxit} or \code{tolerance}; for the mode, hold
+the kernel's variance lower.
+\item \code{sgp_warning_knots}: \code{\link[=knots_auto]{knots_auto()}} reached \code{max} while knots still helped.
+The fit is sound, but smoother than the data allow. Raise \code{max}, or give
+\code{knots} a count to accept it.
+\item \code{sgp_warning_bound}: a parameter ended at a bound with the likelihood still
+rising. Put a strong trend in \code{mean}, or change the kernel.
+\item \code{sgp_error_size}: the job would pass the memory limit, below.
+\item \code{sgp_error_no_data}: the method needs rows that the fit did not keep. Give
+\code{newdata}, or fit with \code{keep_data = TRUE}.
+\item \code{sgp_error_damaged}, \code{sgp_error_format}: the fit was edited, or saved by a
+newer version. Fit again, or update the package.
+\item \code{sgp_error_shard}: a shard could not be read, or its worker was lost. See
+\code{\link[=sgp_shards]{sgp_shards()}}.
 }
 }
 

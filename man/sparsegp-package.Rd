@@ -11,14 +11,17 @@ with nothing to tune. \code{vignette("sparsegp")} shows a first fit.
 }
 \section{Which method}{
 
-\code{method = "auto"} follows this table. With n rows and m knots, an exact fit's
-time grows as \eqn{n^3} and its memory as \eqn{n^2}; a sparse fit's time
-grows as \eqn{n m^2}, and it needs little memory beyond the data.\tabular{lll}{
-   Method \tab Choose it for \tab Notes \cr
-   \code{"exact"} \tab Up to a few thousand rows \tab No approximation, for Gaussian data. \cr
-   \code{"titsias"} \tab More rows, Gaussian data \tab The fastest. More knots only bring it nearer to exact; too few overstate the noise. \cr
-   \code{"tight"} \tab The same, when knots are scarce \tab A closer bound that overstates the noise less, at about twice the time. \cr
-   \code{"fic"} \tab More rows, classes or counts \tab A different model, not a bound. On Gaussian data it tends to understate the noise. \cr
+\code{method = "auto"} chooses among these. With n rows and m knots, an exact
+fit's time grows as \eqn{n^3} and its memory as \eqn{n^2}; a sparse fit's
+time grows as \eqn{n m^2}, and it needs little memory beyond the data.
+\itemize{
+\item \code{"exact"}, for up to a few thousand rows.
+\item \code{"titsias"}, for more rows of Gaussian data. It is the fastest. More knots
+only bring it nearer to exact; too few overstate the noise.
+\item \code{"tight"}, for the same when knots are scarce: a closer bound that
+overstates the noise less, in about twice the time.
+\item \code{"fic"}, for more rows of classes or counts. It is a different model, not a
+bound, and on Gaussian data tends to understate the noise.
 }
 }
 

@@ -4,7 +4,10 @@
 #include <stdint.h>
 #include <string.h>
 
-enum { CACHE_LINE = 64 };
+/* A sanitiser build makes this 8, so that no overrun hides in the slack. */
+#ifndef CACHE_LINE
+#define CACHE_LINE 64
+#endif
 
 /* Less work than this does not pay for waking a thread. */
 static const double FLOPS_A_LANE = 4e5;

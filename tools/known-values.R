@@ -16,7 +16,10 @@ held <- function(formula, data, ...) {
 }
 on_snelson <- function(kernel, method = "exact") {
   knots <- if (method != "exact") seq(0.25, 5.75, length.out = 12)
-  held(y ~ x, snelson, kernel = kernel, noise = 0.08, method = method, knots = knots)
+  held(
+    y ~ x, snelson, kernel = kernel, noise = 0.08, method = method,
+    knots = knots
+  )
 }
 results <- list()
 note <- function(name, got, known, tolerance) {
@@ -44,7 +47,9 @@ kernels <- list(
   periodic = list(kernel_periodic(4, 0.6, 0.7), -291.686708)
 )
 for (name in names(kernels)) {
-  note(name, logLik(on_snelson(kernels[[name]][[1]])), kernels[[name]][[2]], 1e-6)
+  note(
+    name, logLik(on_snelson(kernels[[name]][[1]])), kernels[[name]][[2]], 1e-6
+  )
 }
 
 best <- sgp_fit(y - mean(y) ~ x, snelson, mean = ~0)
@@ -54,7 +59,9 @@ note("Titsias maximum", logLik(update(best, knots = 15)), -55.5708, 1e-4)
 
 grid <- as.matrix(expand.grid(x1 = -1.5:1.5, x2 = -1.5:1.5))
 on_banana <- function(...) {
-  logLik(held(class ~ ., banana, family = binomial(), kernel = kernel_se(1, 9), ...))
+  logLik(
+    held(class ~ ., banana, family = binomial(), kernel = kernel_se(1, 9), ...)
+  )
 }
 note("Banana exact", on_banana(), -80.977338, 1e-5)
 note("Banana FIC", on_banana(knots = grid), -84.433589, 1e-5)

@@ -24,9 +24,11 @@ typedef double Loose;
 #define UNROLL
 #endif
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): i is declared here */
 #define EACH_POINT(i)                                                          \
   UNROLL                                                                       \
   for (int i = 0; i < SIMD_POINTS; i++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #ifndef FMA
 #define FMA(a, b, c) ((a) * (b) + (c))

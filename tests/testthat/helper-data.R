@@ -6,7 +6,9 @@ fit_as_given <- function(..., control = list()) {
 }
 
 random_inputs <- function(n, d) {
-  matrix(runif(n * d, -2, 2), n, d, dimnames = list(NULL, paste0("x", seq_len(d))))
+  matrix(
+    runif(n * d, -2, 2), n, d, dimnames = list(NULL, paste0("x", seq_len(d)))
+  )
 }
 
 # Inputs, a smooth response, and knots and new points among them.
@@ -34,7 +36,8 @@ example_kernels <- function() {
     sum = kernel_se(0.8, 0.6, columns = c(3, 1)) + kernel_linear(0.3) +
       kernel_constant(0.5),
     nested = (kernel_periodic(1.9, 1.5, 0.7, columns = 1) +
-      kernel_linear(0.2, columns = 2:3)) * kernel_matern(1.5, 2 * lengths, 1.3) +
+      kernel_linear(0.2, columns = 2:3)) * kernel_matern(1.5, 2 * lengths,
+      1.3) +
       kernel_rq(0.6, 1.2, 0.4, ard = FALSE) * kernel_se(3, 0.9, columns = 2)
   )
 }
@@ -48,4 +51,55 @@ sine_data <- function(n = 200, cycles = 1, seed = 1) {
 
 expect_refusal <- function(code, pattern, class = "sgp_error") {
   testthat::expect_error({{ code }}, pattern, class = class)
+}
+
+laplace_case <- function(link, n, m) {
+  case <- random_case(n, 3, m)
+  case$size <- sample(1:4, n, replace = TRUE)
+  case$offset <- rnorm(n, sd = 0.2)
+  if (link == "log") {
+    case$family <- poisson()
+    case$y <- rpois(n, exp(case$y))
+  } else {
+    case$family <- binomial(link)
+    case$y <- rbinom(n, case$size, plogis(2 * case$y)) / case$size
+  }
+  case
+}
+
+# Each C routine with arguments that it accepts.
+bridge_calls <- function() {
+  set.seed(1)
+  case <- random_case(20, 2, 4)
+  fit <- fit_as_given(case$x, rpois(20, 3), runif(20), runif(20),
+    kernel = kernel_rq() + kernel_periodic(2), knots = case$knots,
+    method = "fic",
+    noise = ~x1
+  )
+  rows <- c(rows_of(fit, ""), variance = TRUE)
+  model <- model_of(fit)
+  model$likelihood <- 2L
+  request <- list(
+    gradient = TRUE, posterior = TRUE, exact = FALSE, check = TRUE,
+    tolerance = 1e-6,
+    start = numeric(20), kept = 1, draws = c(0.3, 0.6), n = 3, stream = 1
+  )
+  state <- evaluate_sparse(model, rows, request)
+  state$joint <- rbind(case$knots, case$new)
+  moments <- list(y = rows$y, mean = rows$offset, variance = rows$weights)
+  list(
+    list(C_uniform, request), list(C_covariance, model, rows),
+    list(C_predict, model, state, rows),
+    list(C_predict_covariance, model, state, rows),
+    list(C_exact, model, rows, request),
+    list(C_exact_append, model, state, rows),
+    list(C_laplace, model, rows, request),
+    list(C_likelihood_average, model, moments),
+    list(C_sparse_root, model), list(C_sparse_pass1, model, state, rows),
+    list(C_sparse_solve, model, state, request),
+    list(C_sparse_pass2, model, state, rows),
+    list(C_sparse_finish, model, state),
+    list(C_sparse_bounds, model, state), list(C_knot_gains, model, state, rows),
+    list(C_knot_losses, model, state), list(C_spread_knots, model, request)
+  )
 }

@@ -3,14 +3,18 @@
 dense_kernel <- function(kernel, a, b = a) {
   if (kernel$type %in% c("sum", "product")) {
     join <- if (kernel$type == "sum") `+` else `*`
-    return(join(dense_kernel(kernel$left, a, b), dense_kernel(kernel$right, a, b)))
+    return(
+      join(dense_kernel(kernel$left, a, b), dense_kernel(kernel$right, a, b))
+    )
   }
   p <- kernel$parameters
   columns <- if (is.null(kernel$columns)) seq_len(ncol(a)) else kernel$columns
   a <- a[, columns, drop = FALSE]
   b <- b[, columns, drop = FALSE]
   over_columns <- function(f) {
-    terms <- lapply(seq_along(columns), function(j) f(outer(a[, j], b[, j], "-"), j))
+    terms <- lapply(
+      seq_along(columns), function(j) f(outer(a[, j], b[, j], "-"), j)
+    )
     unname(Reduce(`+`, terms))
   }
   distance <- function() {

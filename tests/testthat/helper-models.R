@@ -76,3 +76,17 @@ run_script <- function(code) {
     stdout = TRUE, stderr = TRUE, timeout = 300
   )
 }
+
+# Results that between them read every part of a saved fit.
+fixture_results <- function(fit, new) {
+  objective <- sgp_objective(fit)
+  list(
+    predict = predict(fit, new, interval = "prediction", cov = TRUE),
+    logLik = logLik(fit), coef = coef(fit), knots = knots(fit),
+    sigma = sigma(fit), residuals = residuals(fit), loo = sgp_loo(fit),
+    inducing = sgp_inducing(fit), path = sgp_path(fit),
+    gradient = objective$gr(objective$par), bounds = summary(fit)$bounds,
+    appended = logLik(sgp_append(fit, new)),
+    covariance = sgp_covariance(fit$kernel, knots(fit))
+  )
+}

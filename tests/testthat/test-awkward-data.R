@@ -1,4 +1,4 @@
-for_each_model("any container gives the fit of a plain data frame", function(model) {
+for_each_model("any container gives the same fit", function(model) {
   data <- model_data(model)
   data[1:2] <- round(100 * data[1:2])
   plain <- fit_model(model, y ~ a + b, data, control = at_start)
@@ -26,9 +26,13 @@ for_each_model("any container gives the fit of a plain data frame", function(mod
 for_each_model("formulas work as in lm(), in predict() too", function(model) {
   data <- model_data(model)
   basis <- poly(data$a, 2)
-  by_hand <- fit_model(model, cbind(unclass(basis), data$b^2), data$y, control = at_start)
+  by_hand <- fit_model(
+    model, cbind(unclass(basis), data$b^2), data$y, control = at_start
+  )
   degree <- 2
-  fit <- fit_model(model, y ~ poly(a, degree) + I(b^2), data, control = at_start)
+  fit <- fit_model(
+    model, y ~ poly(a, degree) + I(b^2), data, control = at_start
+  )
   degree <- 3
   expect_equal(predict(fit, data[5, ]), predict(by_hand)[5])
 
@@ -39,10 +43,12 @@ for_each_model("formulas work as in lm(), in predict() too", function(model) {
   fit <- fit_model(model, `the y` ~ . - id, odd, control = at_start)
   expect_identical(colnames(knots(fit)), names(odd)[1:2])
   expect_equal(predict(fit, odd[2:1]), predict(plain))
-  expect_sound(fit_model(model, `the y` ~ . - id, odd, mean = ~., control = at_start))
+  expect_sound(
+    fit_model(model, `the y` ~ . - id, odd, mean = ~., control = at_start)
+  )
 })
 
-test_that("a transformed response, an interaction and a spline are as written", {
+test_that("transformations, interactions and splines are as written", {
   data <- model_data(all_models$exact)
   data$g <- gl(3, 1, 80)
   expect_same_fit(
@@ -78,11 +84,13 @@ for_each_model("dates and times count as elapsed time", function(model) {
   same(fits[[2]], dates)
   same(fits[[2]], structure(times, tzone = "America/Lima"))
   same(fits[[4]], as.difftime(days / 7, units = "weeks"))
-  expect_refusal(predict(fits[[1]], data.frame(when = days)), "`when` was a date")
+  expect_refusal(
+    predict(fits[[1]], data.frame(when = days)), "`when` was a date"
+  )
   expect_refusal(predict(plain, dates), "`x` was a number")
 })
 
-for_each_model("categories give one fit however they are held", function(model) {
+for_each_model("categories fit alike however held", function(model) {
   data <- model_data(model)
   data$g <- sample(c("low", "mid", "high"), 80, replace = TRUE)
   data$flag <- data$b > 0.5
@@ -127,14 +135,20 @@ for_each_model("a binary response may take any form", function(model) {
   for (form in forms) {
     fit <- fit_model(model, form(y) ~ a, data, control = at_start)
     expect_same_fit(fit, plain)
-    expect_identical(unname(predict(fit, type = "class")), unname(form(classes)))
+    expect_identical(
+      unname(predict(fit, type = "class")), unname(form(classes))
+    )
     expect_equal(sgp_metrics(fit, data), sgp_metrics(plain, data))
   }
-  expect_same_fit(fit_model(model, cbind(y, 1 - y) ~ a, data, control = at_start), plain)
+  expect_same_fit(
+    fit_model(model, cbind(y, 1 - y) ~ a, data, control = at_start), plain
+  )
   data$wins <- rbinom(80, 5, data$a)
   expect_same_fit(
     fit_model(model, cbind(wins, 5 - wins) ~ a, data, control = at_start),
-    fit_model(model, wins / 5 ~ a, data, weights = rep(5, 80), control = at_start)
+    fit_model(
+      model, wins / 5 ~ a, data, weights = rep(5, 80), control = at_start
+    )
   )
 }, all_models[c("exact_binomial", "fic_binomial")])
 
@@ -158,7 +172,10 @@ for_each_model("missing values follow na.action", function(model) {
   data$a[3] <- data$y[10] <- data$w[20] <- NA
   gaps <- c(3L, 10L, 20L)
   fit <- function(data, action) {
-    fit_model(model, y ~ a + b, data, weights = w, na.action = action, control = at_start)
+    fit_model(
+      model, y ~ a + b, data, weights = w, na.action = action,
+      control = at_start
+    )
   }
   omitted <- fit(data, na.omit)
   expect_same_fit(omitted, fit(data[-gaps, ], na.fail))
@@ -181,35 +198,47 @@ for_each_model("missing values follow na.action", function(model) {
 for_each_model("impossible data are refused by name", function(model) {
   data <- model_data(model)
   fit <- function(data, ...) fit_model(model, y ~ a + b, data, ...)
-  expect_refusal(fit(within(data, b[4] <- Inf)), "`b` has an infinite value, in row 4")
+  expect_refusal(
+    fit(within(data, b[4] <- Inf)), "`b` has an infinite value, in row 4"
+  )
   expect_refusal(fit(within(data, y[4] <- -Inf)), "`y` has an infinite")
   expect_refusal(fit(data[0, ]), "no rows")
   expect_refusal(fit(within(data, a <- NA)), "no rows")
   expect_refusal(fit_model(model, y ~ a, data, weights = b - 0.5), "`weights`")
   expect_refusal(fit_model(model, y ~ a, data, weights = 0 * b), "no rows")
-  expect_refusal(fit_model(model, y ~ a, data, weights = 1:3), "`weights` has 3")
+  expect_refusal(
+    fit_model(model, y ~ a, data, weights = 1:3), "`weights` has 3"
+  )
   expect_refusal(fit_model(model, y ~ a, data, offset = b / 0), "`offset`")
-  expect_refusal(fit_model(model, y ~ a, data, subset = c(TRUE, FALSE)), "`subset`")
+  expect_refusal(
+    fit_model(model, y ~ a, data, subset = c(TRUE, FALSE)), "`subset`"
+  )
   expect_refusal(fit_model(model, data$a, data$y[-1]), "`y` has 79 values")
   expect_refusal(fit_model(model, y ~ absent, data), "`absent`")
   expect_refusal(fit(within(data, b <- as.list(b))), "`b` is of type list")
 })
 
-for_each_model("newdata gives one result for each row, in order", function(model) {
+for_each_model("newdata gives one result a row, in order", function(model) {
   data <- model_data(model)
   fit <- fit_model(model, y ~ a + log(b), data, control = at_start)
   all <- predict(fit, data, interval = "confidence")
   expect_equal(predict(fit, cbind(extra = "x", data[3:1])), all[, "fit"])
-  expect_equal(predict(fit, data[7, ], interval = "confidence"), all[7, , drop = FALSE])
+  expect_equal(
+    predict(fit, data[7, ], interval = "confidence"), all[7, , drop = FALSE]
+  )
   expect_equal(predict(fit, unname(as.matrix(data[1:2]))), all[, "fit"])
-  expect_identical(dim(predict(fit, data[0, ], interval = "prediction")), c(0L, 3L))
+  expect_identical(
+    dim(predict(fit, data[0, ], interval = "prediction")), c(0L, 3L)
+  )
   expect_identical(dim(predict(fit, data[0, ], cov = TRUE)$cov), c(0L, 0L))
   holed <- within(data[5:1, ], a[2] <- b[4] <- NA)
   got <- predict(fit, holed, cov = TRUE)
   expect_equal(got$fit, replace(all[5:1, "fit"], c(2, 4), NA))
   expect_identical(unname(is.na(got$cov[1, ])), 1:5 %in% c(2, 4))
   expect_identical(unname(predict(fit, list(a = NA, b = NA))), NA_real_)
-  expect_refusal(predict(fit, data.frame(a = Inf, b = 1)), "`a` has an infinite")
+  expect_refusal(
+    predict(fit, data.frame(a = Inf, b = 1)), "`a` has an infinite"
+  )
   b <- data$b
   expect_refusal(predict(fit, data["a"]), "no column `b`")
   expect_refusal(predict(fit, data$a), "needs 2")

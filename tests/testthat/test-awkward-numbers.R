@@ -1,14 +1,15 @@
 for_each_model("data without noise are interpolated", function(model) {
   x <- seq(0, 5, length.out = 12)
   line <- seq(-1, 1, length.out = 15)
-  for (data in list(data.frame(x, y = log1p(x)), data.frame(x = line, y = 2 * line + 1))) {
+  cases <- list(list(x = x, y = log1p(x)), list(x = line, y = 2 * line + 1))
+  for (data in cases) {
     expect_no_warning(fit <- sgp_fit(y ~ x, data, method = model$method))
     expect_lt(max(abs(residuals(fit))), 1e-3)
     expect_sound(fit, data.frame(x = seq(-2, 6, by = 0.05)))
   }
 }, gaussian_models)
 
-for_each_model("a fixed noise of zero fits, and records its jitter", function(model) {
+for_each_model("zero noise fits, and records its jitter", function(model) {
   x <- seq(0, 1, length.out = 40)
   fit <- fit_model(model, x, sin(3 * x),
     kernel = kernel_se(1, 1), noise = 0, fixed = c("kernel", "noise"), m = 12
@@ -17,7 +18,9 @@ for_each_model("a fixed noise of zero fits, and records its jitter", function(mo
   expect_identical(coef(fit)[["noise"]], 0)
   expect_lt(max(abs(residuals(fit))), 1e-3)
   expect_sound(fit)
-  expect_sound(fit_model(model, x, sin(3 * x), noise = 0, fixed = "noise", m = 12))
+  expect_sound(
+    fit_model(model, x, sin(3 * x), noise = 0, fixed = "noise", m = 12)
+  )
 }, gaussian_models)
 
 test_that("jitter is raised only when a factorisation fails", {
@@ -40,7 +43,10 @@ for_each_model("repeats and near repeats fit", function(model) {
   data$y <- respond(model, sin(2 * pi * data$x))
   knots <- c(0.1, 0.5, 0.5, 0.9)
   for (kernel in list(kernel_se(), kernel_matern(0.5))) {
-    fit <- fit_model(model, y ~ x + copy, data, kernel = kernel, m = cbind(x = knots, copy = knots))
+    fit <- fit_model(
+      model, y ~ x + copy, data, kernel = kernel,
+      m = cbind(x = knots, copy = knots)
+    )
     expect_sound(fit)
     expect_gt(cor(predict(fit, type = "link"), sin(2 * pi * data$x)), 0.8)
   }
@@ -66,14 +72,17 @@ for_each_model("the fit does not depend on the units", function(model) {
     fit <- fit_model(model, change[1] * x + change[2], y, m = 6)
     expect_lt(abs(logLik(fit) - logLik(base)), 1e-2)
     expect_equal(
-      predict(fit, change[1] * new + change[2], "link", se.fit = TRUE), expected,
+      predict(fit, change[1] * new + change[2], "link", se.fit = TRUE),
+      expected,
       tolerance = 1e-2
     )
   }
   if (is.null(model$family)) {
     fit <- fit_model(model, x, 1e6 * y + 1e9, m = 6)
     expect_lt(abs(logLik(fit) + 200 * log(1e6) - logLik(base)), 1e-2)
-    expect_equal((predict(fit, new) - 1e9) / 1e6, expected$fit, tolerance = 1e-3)
+    expect_equal(
+      (predict(fit, new) - 1e9) / 1e6, expected$fit, tolerance = 1e-3
+    )
     expect_equal(sigma(fit) / 1e6, sigma(base), tolerance = 1e-2)
   }
 })
@@ -86,7 +95,7 @@ test_that("a trend in a variable with a large offset is the same trend", {
   expect_same_fit(far, near, 1e-4)
 })
 
-for_each_model("eight cycles in sorted rows are not called noise", function(model) {
+for_each_model("eight sorted cycles are not called noise", function(model) {
   fits <- lapply(c(1, 8), function(cycles) {
     data <- sine_data(cycles = cycles)
     sgp_fit(y ~ x, data[order(data$x), ], method = model$method)
@@ -120,7 +129,7 @@ for_each_model("a constant response is predicted", function(model) {
   }
 })
 
-for_each_model("more knots than distinct rows gives the exact fit", function(model) {
+for_each_model("a knot for each distinct row is exact", function(model) {
   x <- rep(1:6, 20)
   y <- respond(model, sin(x))
   expect_message(fit <- fit_model(model, x, y, m = 50), "6 distinct",
@@ -128,7 +137,9 @@ for_each_model("more knots than distinct rows gives the exact fit", function(mod
   )
   expect_setequal(knots(fit), 1:6)
   expect_same_fit(fit, sgp_fit(x, y, family = family_name(model)), 1e-3)
-  expect_no_message(auto <- sgp_fit(x, y, family = family_name(model), method = model$method))
+  expect_no_message(
+    auto <- sgp_fit(x, y, family = family_name(model), method = model$method)
+  )
   expect_same_fit(auto, fit, 1e-3)
 }, sparse_models)
 
@@ -150,14 +161,16 @@ for_each_model("very few rows fit, or are said to be too few", function(model) {
 for_each_model("knots at the inputs give the exact model", function(model) {
   data <- model_data(model, 40)
   start <- c(variance = 1, lengthscale.a = 0.3, lengthscale.b = 0.5)
-  sparse <- fit_model(model, y ~ ., data, start = start, m = data[1:2], control = at_start)
+  sparse <- fit_model(
+    model, y ~ ., data, start = start, m = data[1:2], control = at_start
+  )
   exact <- sgp_fit(y ~ ., data,
     family = family_name(model), start = coef(sparse), control = at_start
   )
   expect_same_fit(sparse, exact, 1e-5)
 }, sparse_models)
 
-for_each_model("a grid with repeats has a sound covariance and draws", function(model) {
+for_each_model("repeats have a sound covariance and draws", function(model) {
   fit <- fit_model(model, y ~ a, model_data(model))
   grid <- data.frame(a = rep(seq(0, 1.5, length.out = 60), 2))
   got <- predict(fit, grid, cov = TRUE)
@@ -175,23 +188,29 @@ for (method in c("exact", "fic")) {
     x <- runif(500)
     rare <- replace(numeric(500), order(x)[c(100, 103, 400)], 1)
     for (link in c("logit", "probit")) {
-      fit <- sgp_fit(x[1:150], x[1:150] > 0.5, family = binomial(link), method = method)
+      fit <- sgp_fit(
+        x[1:150], x[1:150] > 0.5, family = binomial(link), method = method
+      )
       expect_sound(fit)
-      expect_identical(unname(predict(fit, c(0.1, 0.9), "class")), c(FALSE, TRUE))
+      expect_identical(
+        unname(predict(fit, c(0.1, 0.9), "class")), c(FALSE, TRUE)
+      )
       fit <- sgp_fit(x, rare, family = binomial(link), method = method)
       expect_sound(fit)
       expect_lt(mean(fitted(fit)), 0.05)
     }
     rate <- 1e5 * exp(sin(6 * x[1:150]) / 2)
     expect_no_warning(
-      fit <- sgp_fit(x[1:150], rpois(150, rate), family = poisson, method = method)
+      fit <- sgp_fit(
+        x[1:150], rpois(150, rate), family = poisson, method = method
+      )
     )
     expect_sound(fit)
     expect_lt(max(abs(fitted(fit) / rate - 1)), 0.01)
   })
 }
 
-for_each_model("running out of iterations warns, and keeps the best fit", function(model) {
+for_each_model("maxit warns, and keeps the best fit", function(model) {
   data <- model_data(model)
   expect_warning(
     fit <- fit_model(model, y ~ ., data, control = sgp_control(maxit = 1)),

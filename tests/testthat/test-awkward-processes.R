@@ -1,12 +1,15 @@
 test_that("jobs too large for memory are refused at once", {
   x <- seq_len(2e5)
   refused <- function(code, remedy) {
-    expect_refusal(code, paste0("about [0-9.,]+ [GT]B.*", remedy, ".*sparsegp.max_memory"),
+    expect_refusal(code,
+      paste0("about [0-9.,]+ [GT]B.*", remedy, ".*sparsegp.max_memory"),
       class = "sgp_error_size"
     )
   }
   refused(sgp_fit(x, sin(x), method = "exact"), "sparse method")
-  refused(sgp_fit(x, x %% 2, method = "exact", family = binomial), "sparse method")
+  refused(
+    sgp_fit(x, x %% 2, method = "exact", family = binomial), "sparse method"
+  )
   refused(sgp_fit(x, sin(x), knots = 50000), "fewer `knots`")
   refused(sgp_fit(x, sin(x), knots = knots_auto(max = 50000)), "fewer `knots`")
   refused(sgp_covariance(kernel_se(), x), "fewer points")
@@ -26,9 +29,11 @@ test_that("the option moves the memory limit", {
   expect_refusal(sgp_fit(dist ~ speed, cars), "must be a number")
 })
 
-test_that("a long newdata is predicted in pieces, and means skip the variances", {
+test_that("long newdata goes in pieces, and means skip the variances", {
   data <- transform(sine_data(), g = gl(3, 1, 200))
-  fit <- sgp_fit(y ~ x + g, data, knots = 8, mean = ~g, noise = ~x, control = at_start)
+  fit <- sgp_fit(
+    y ~ x + g, data, knots = 8, mean = ~g, noise = ~x, control = at_start
+  )
   index <- rep_len(1:200, 140001)
   expect_equal(
     unname(predict(fit, data[index, ], interval = "prediction")),
@@ -41,7 +46,7 @@ test_that("a long newdata is predicted in pieces, and means skip the variances",
   expect_refusal(predict(fit, data, se.fit = TRUE), "damaged")
 })
 
-for_each_model("a time limit stops a long fit, and the next one works", function(model) {
+for_each_model("a time limit stops a fit; the next works", function(model) {
   n <- if (model$method == "exact") 6000 else 3e5
   x <- random_inputs(n, 3)
   y <- respond(model, sin(5 * x[, 1]))
@@ -61,8 +66,8 @@ test_that("forked children fit after the parent has used threads", {
   output <- run_script(c(
     "library(sparsegp)",
     "x <- seq(0, 1, length.out = 5000)",
-    "fit <- function(i) c(logLik(sgp_fit(x, sin(9 * x) + cos(4321 * x), knots = 20,",
-    "  control = sgp_control(maxit = 0, threads = 2))))",
+    "fit <- function(i) c(logLik(sgp_fit(x, sin(9 * x) + cos(4321 * x),",
+    "  knots = 20, control = sgp_control(maxit = 0, threads = 2))))",
     "parent <- fit()",
     "children <- unlist(parallel::mclapply(1:2, fit, mc.cores = 2))",
     "cat(all.equal(children, rep(parent, 2)))"
@@ -86,7 +91,9 @@ for_each_model("a saved fit does not carry its surroundings", function(model) {
   for (fit in make()[1:2]) {
     bytes <- serialize(fit, NULL)
     expect_lt(length(bytes), 1e6)
-    expect_identical(predict(unserialize(bytes), fit$model[c("a", "b")]), fitted(fit))
+    expect_identical(
+      predict(unserialize(bytes), fit$model[c("a", "b")]), fitted(fit)
+    )
   }
 })
 
@@ -94,19 +101,22 @@ test_that("saved fits predict identically in a new process", {
   set.seed(1)
   power <- 2
   fits <- lapply(all_models, function(model) {
-    fit_model(model, y ~ poly(a, power) + b, model_data(model), control = at_start)
+    fit_model(
+      model, y ~ poly(a, power) + b, model_data(model), control = at_start
+    )
   })
   new <- data.frame(a = c(0.2, 0.9), b = c(0.5, 0.1))
   file <- withr::local_tempfile()
   saveRDS(list(fits, new), file)
   run_script(c(
-    "library(sparsegp)", paste("file <-", deparse(file)), "saved <- readRDS(file)",
+    "library(sparsegp)", paste("file <-", deparse(file)),
+    "saved <- readRDS(file)",
     "saveRDS(lapply(saved[[1]], predict, saved[[2]], se.fit = TRUE), file)"
   ))
   expect_identical(readRDS(file), lapply(fits, predict, new, se.fit = TRUE))
 })
 
-for_each_model("a damaged fit gives an error or the right answer", function(model) {
+for_each_model("damage gives an error or the right answer", function(model) {
   data <- model_data(model, 30)
   fit <- fit_model(model, y ~ a + b, data,
     kernel = kernel_se() * kernel_linear(), control = at_start
@@ -114,7 +124,8 @@ for_each_model("a damaged fit gives an error or the right answer", function(mode
   use <- function(fit) list(predict(fit, data[1:5, ], cov = TRUE), logLik(fit))
   expected <- use(fit)
   paths <- c(
-    as.list(names(fit)), lapply(names(fit$posterior), function(x) c("posterior", x)),
+    as.list(names(fit)),
+    lapply(names(fit$posterior), function(x) c("posterior", x)),
     lapply(names(fit$layout), function(x) c("layout", x))
   )
   for (path in paths) {

@@ -1,5 +1,5 @@
 for (method in all_methods) {
-  test_that(paste(method, "matches dense formulas for every kernel and backend"), {
+  test_that(paste(method, "is right for every kernel and backend"), {
     set.seed(1)
     kernels <- example_kernels()
     for (name in names(kernels)) {
@@ -21,18 +21,22 @@ for (method in all_methods) {
           start = trend, knots = knots_for(method, case$knots),
           control = list(backend = backend)
         )
-        expect_equal(c(logLik(fit)), dense$value, tolerance = 1e-8, label = label)
+        expect_equal(
+          c(logLik(fit)), dense$value, tolerance = 1e-8, label = label
+        )
         got <- predict(fit, case$new, cov = TRUE, offset = numeric(7))
         expect_equal(unname(got$fit), dense$mean + mean(case$new),
           tolerance = 1e-8, label = label
         )
-        expect_equal(unname(got$cov), dense$cov, tolerance = 1e-8, label = label)
+        expect_equal(
+          unname(got$cov), dense$cov, tolerance = 1e-8, label = label
+        )
         expect_gradient(fit, label)
       }
     }
   })
 
-  test_that(paste(method, "has the right value and gradient with varying noise"), {
+  test_that(paste(method, "is right with varying noise"), {
     set.seed(2)
     case <- random_case(131, 2, 11)
     kernel <- kernel_matern(2.5, c(1, 2), 0.9)
@@ -54,7 +58,9 @@ for (method in all_methods) {
       qnorm(0.95) * sqrt(diag(dense$cov) + noise(case$new))
     )
   })
+}
 
+for (method in all_methods) {
   test_that(paste(method, "is right on shapes around every block size"), {
     set.seed(3)
     shapes <- list(
@@ -69,10 +75,14 @@ for (method in all_methods) {
         label <- paste(backend, paste(shape, collapse = " by "))
         fit <- fit_as_given(case$x, case$y,
           method = method, kernel = kernel, noise = 0.15, mean = ~0,
-          knots = knots_for(method, case$knots), control = list(backend = backend)
+          knots = knots_for(method, case$knots),
+          control = list(backend = backend)
         )
-        expect_equal(c(logLik(fit)), dense$value, tolerance = 1e-8, label = label)
-        expect_equal(unname(predict(fit, se.fit = TRUE)$se.fit^2), diag(dense$cov),
+        expect_equal(
+          c(logLik(fit)), dense$value, tolerance = 1e-8, label = label
+        )
+        expect_equal(unname(predict(fit, se.fit = TRUE)$se.fit^2),
+          diag(dense$cov),
           tolerance = 1e-8, label = label
         )
         if (backend == sgp_backends()[1]) {

@@ -1,6 +1,8 @@
 test_that("`auto` chooses the method by size, knots and family", {
   method <- function(n, ...) {
-    fit_as_given(seq_len(n), rep_len(c(0, 1, 1), n), kernel = kernel_se(1, 1), ...)$method
+    fit_as_given(
+      seq_len(n), rep_len(c(0, 1, 1), n), kernel = kernel_se(1, 1), ...
+    )$method
   }
   expect_identical(method(2000, noise = 1), "exact")
   expect_identical(method(2001, noise = 1), "titsias")
@@ -13,9 +15,12 @@ test_that("`auto` chooses the method by size, knots and family", {
 test_that("the three-point example has its published weights", {
   y <- c(-0.89060387, 0.71340587, 0.75336606)
   fit <- sgp_fit(c(-2, 1, 2), y,
-    kernel = kernel_se(1, 1), noise = 0.01, mean = ~0, fixed = c("kernel", "noise")
+    kernel = kernel_se(1, 1), noise = 0.01, mean = ~0,
+    fixed = c("kernel", "noise")
   )
-  expect_lt(max(abs(residuals(fit) / 0.01 - c(-0.886560, 0.419133, 0.494501))), 1e-5)
+  expect_lt(
+    max(abs(residuals(fit) / 0.01 - c(-0.886560, 0.419133, 0.494501))), 1e-5
+  )
   expect_lt(max(abs(fitted(fit) - c(-0.8817383, 0.7092145, 0.7484211))), 1e-6)
 })
 
@@ -27,7 +32,9 @@ test_that("the exact fit finds the maximum of a dense likelihood", {
   }, control = list(reltol = 1e-14, maxit = 5000, parscale = c(1, 1, 1, 30)))
   fit <- sgp_fit(dist ~ speed, cars)
   expect_equal(c(logLik(fit)), -dense$value, tolerance = 1e-7)
-  expect_equal(unname(coef(fit)), c(exp(dense$par[1:3]), dense$par[4]), tolerance = 1e-2)
+  expect_equal(
+    unname(coef(fit)), c(exp(dense$par[1:3]), dense$par[4]), tolerance = 1e-2
+  )
 })
 
 test_that("knots started in a cluster spread out and reach the exact maximum", {
@@ -47,15 +54,25 @@ test_that("knots started in a cluster spread out and reach the exact maximum", {
 for_each_model("`fixed` holds what it names and nothing else", function(model) {
   data <- model_data(model)
   knots <- as.matrix(data[1:6, 1:2])
-  start <- c(variance = 1.5, lengthscale.a = 0.3, lengthscale.b = 2, "(Intercept)" = 0.2)
+  start <- c(
+    variance = 1.5, lengthscale.a = 0.3, lengthscale.b = 2, "(Intercept)" = 0.2
+  )
   cases <- list(
-    kernel = 1:3, lengthscale = 2:3, lengthscale.b = 3, mean = 4, "(Intercept)" = 4,
+    kernel = 1:3, lengthscale = 2:3, lengthscale.b = 3, mean = 4,
+    "(Intercept)" = 4,
     knots = integer()
   )
   for (fixed in names(cases)) {
-    fit <- fit_model(model, y ~ a + b, data, start = start, m = knots, fixed = fixed)
-    expect_identical(unname(which(coef(fit)[names(start)] == start)), as.integer(cases[[fixed]]))
-    expect_identical(attr(logLik(fit), "df"), length(coef(fit)) - length(cases[[fixed]]))
+    fit <- fit_model(
+      model, y ~ a + b, data, start = start, m = knots, fixed = fixed
+    )
+    expect_identical(
+      unname(which(coef(fit)[names(start)] == start)),
+      as.integer(cases[[fixed]])
+    )
+    expect_identical(
+      attr(logLik(fit), "df"), length(coef(fit)) - length(cases[[fixed]])
+    )
     if (model$method != "exact") {
       expect_identical(all(knots(fit) == knots), fixed == "knots")
     }
@@ -66,11 +83,15 @@ for_each_model("weights, subsets and offsets work as in lm()", function(model) {
   data <- model_data(model)
   data$keep <- data$b > 0.3
   fit <- function(...) {
-    fit_model(model, ..., start = c(variance = 1), m = c(0.1, 0.4, 0.8), control = at_start)
+    fit_model(
+      model, ..., start = c(variance = 1), m = c(0.1, 0.4, 0.8),
+      control = at_start
+    )
   }
   part <- fit(y ~ a, data[data$keep, ])
   expect_same_fit(fit_model(model, y ~ a, data,
-    subset = keep, start = c(variance = 1), m = c(0.1, 0.4, 0.8), control = at_start
+    subset = keep, start = c(variance = 1), m = c(0.1, 0.4, 0.8),
+    control = at_start
   ), part)
   zeroed <- fit_model(model, y ~ a, data,
     weights = as.numeric(keep), start = c(variance = 1), m = c(0.1, 0.4, 0.8),
@@ -82,7 +103,8 @@ for_each_model("weights, subsets and offsets work as in lm()", function(model) {
 
   term <- fit(y ~ a + offset(b^2), data)
   argument <- fit_model(model, y ~ a, data,
-    offset = b^2, start = c(variance = 1), m = c(0.1, 0.4, 0.8), control = at_start
+    offset = b^2, start = c(variance = 1), m = c(0.1, 0.4, 0.8),
+    control = at_start
   )
   vectors <- fit(data$a, data$y, offset = data$b^2)
   expect_same_fit(argument, term)
@@ -102,14 +124,23 @@ test_that("a trend is the generalised least-squares one, named as in lm()", {
   expect_identical(is.na(trend), is.na(coef(plain)))
   design <- model.matrix(plain)[, 1:4]
   total <- sgp_covariance(fit$kernel, mtcars["wt"]) + diag(sigma(fit)^2, 32)
-  best <- solve(crossprod(design, solve(total, design)), crossprod(design, solve(total, mtcars$mpg)))
+  best <- solve(
+    crossprod(design, solve(total, design)),
+    crossprod(design, solve(total, mtcars$mpg))
+  )
   expect_equal(trend[1:4], best[, 1], tolerance = 1e-3)
   expect_named(
-    coef(sgp_fit(mpg ~ wt + hp, mtcars, mean = ~ . - 1, kernel = kernel_se(ard = FALSE))),
+    coef(
+      sgp_fit(
+        mpg ~ wt + hp, mtcars, mean = ~ . - 1, kernel = kernel_se(ard = FALSE)
+      )
+    ),
     c("variance", "lengthscale", "noise", "wt", "hp")
   )
   clash <- data.frame(y = cars$dist, noise = cars$speed)
-  expect_identical(names(coef(sgp_fit(y ~ noise, clash, mean = ~.)))[5], "mean.noise")
+  expect_identical(
+    names(coef(sgp_fit(y ~ noise, clash, mean = ~.)))[5], "mean.noise"
+  )
 })
 
 test_that("a varying noise narrows the band where the data are quiet", {
@@ -127,11 +158,15 @@ test_that("a varying noise narrows the band where the data are quiet", {
 test_that("trend plus season forecasts the last years of co2", {
   data <- data.frame(year = c(time(co2)), ppm = c(co2))
   kernel <- kernel_se() + kernel_periodic() * kernel_se()
-  fit <- sgp_fit(ppm ~ year, data, subset = year < 1994, kernel = kernel, mean = ~year)
+  fit <- sgp_fit(
+    ppm ~ year, data, subset = year < 1994, kernel = kernel, mean = ~year
+  )
   expect_equal(coef(fit)[["periodic.period"]], 1, tolerance = 0.01)
   future <- data[data$year >= 1994, ]
   line <- predict(lm(ppm ~ year, data, subset = year < 1994), future)
-  expect_lt(sgp_metrics(fit, future)[["rmse"]], sqrt(mean((line - future$ppm)^2)) / 1.5)
+  expect_lt(
+    sgp_metrics(fit, future)[["rmse"]], sqrt(mean((line - future$ppm)^2)) / 1.5
+  )
 })
 
 test_that("restarts are never worse, and leave the random stream alone", {
@@ -159,14 +194,20 @@ test_that("the Laplace correction is exact for independent rows", {
   y <- c(1, 0, 0, 0, 1, 0, 0)
   for (method in c("exact", "fic")) {
     fit <- fit_as_given(1:7, y,
-      family = binomial, kernel = kernel_se(0.01, 400), start = c("(Intercept)" = -20),
+      family = binomial, kernel = kernel_se(0.01, 400),
+      start = c("(Intercept)" = -20),
       knots = knots_for(method, c(20, 30))
     )
     problem <- problem_of(fit, rows_of(fit, ""))
     problem$searching <- TRUE
     state <- evaluate(problem, theta_of(fit))
-    p <- integrate(function(z) plogis(-20 + 20 * z) * dnorm(z), -9, 9, rel.tol = 1e-10)$value
-    expect_equal(state$value + state$correction, sum(dbinom(y, 1, p, log = TRUE)), tolerance = 1e-6)
+    p <- integrate(
+      function(z) plogis(-20 + 20 * z) * dnorm(z), -9, 9, rel.tol = 1e-10
+    )$value
+    expect_equal(
+      state$value + state$correction, sum(dbinom(y, 1, p, log = TRUE)),
+      tolerance = 1e-6
+    )
   }
 })
 
@@ -174,7 +215,9 @@ test_that("a batch estimates the bound on all rows", {
   data <- sine_data(60)
   data$w <- runif(60, 0.5, 2)
   for (noise in list(NULL, ~x)) {
-    all <- fit_as_given(y ~ x, data[rep(1:60, 5), ], weights = w, noise = noise, knots = 5)
+    all <- fit_as_given(
+      y ~ x, data[rep(1:60, 5), ], weights = w, noise = noise, knots = 5
+    )
     problem <- problem_of(all, rows_of(all, ""))
     batch <- with_rows(problem, take_rows(problem$rows, 1:60))
     got <- evaluate_batch(problem, batch, theta_of(all), gradient = TRUE)
@@ -190,7 +233,9 @@ test_that("progress shows the knots and the objective after two seconds", {
   problem$tracker$started <- elapsed() + 100
   expect_silent(step())
   problem$tracker$started <- elapsed() - 3
-  expect_message(step(), "1,000 rows, 3 knots, objective -12.3", class = "sgp_message")
+  expect_message(
+    step(), "1,000 rows, 3 knots, objective -12.3", class = "sgp_message"
+  )
   problem$tracker$verbose <- FALSE
   problem$tracker$shown <- -Inf
   expect_silent(step())

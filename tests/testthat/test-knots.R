@@ -15,21 +15,30 @@ for (method in c("titsias", "tight")) {
       problem <- problem_of(fit, rows_of(fit, ""))
       state <- evaluate(problem, theta_of(fit), posterior = TRUE)
       candidates <- rbind(case$new, case$x[1:3, ])
-      gains <- apply(candidates, 1, function(z) logLik(fit_with(rbind(case$knots, z)))) -
+      gains <- apply(
+        candidates, 1, function(z) logLik(fit_with(rbind(case$knots, z)))
+      ) -
         fit$log_lik
-      expect_equal(knot_gains(problem, theta_of(fit), state, candidates), gains, tolerance = 1e-8)
+      expect_equal(
+        knot_gains(problem, theta_of(fit), state, candidates), gains,
+        tolerance = 1e-8
+      )
       # So the bound never falls when a knot is added.
       expect_true(all(gains > 0))
       if (method == "titsias") {
-        fewer <- vapply(1:13, function(j) c(logLik(fit_with(case$knots[-j, ]))), 0)
-        expect_equal(.Call(C_knot_losses, model_of(fit), state), fit$log_lik - fewer)
+        fewer <- vapply(
+          1:13, function(j) c(logLik(fit_with(case$knots[-j, ]))), 0
+        )
+        expect_equal(
+          .Call(C_knot_losses, model_of(fit), state), fit$log_lik - fewer
+        )
       }
     }
   })
 }
 
 for (proposal in proposals) {
-  for_each_model(paste("OAT with", proposal, "proposals nears the exact fit"), function(model) {
+  for_each_model(paste(proposal, "OAT nears the exact fit"), function(model) {
     data <- model_data(model, 120)
     exact <- sgp_fit(y ~ a, data, family = family_name(model))
     fit <- fit_model(model, y ~ a, data,
@@ -50,17 +59,23 @@ for (proposal in proposals) {
     }
   }, sparse_models)
 
-  test_that(paste("OAT with", proposal, "proposals recovers from a clustered start"), {
+  test_that(paste(proposal, "OAT recovers from a clustered start"), {
     data <- sine_data(cycles = 2)
     ends <- vapply(list(1:5 / 100, 1:5 / 6), function(start) {
-      c(logLik(sgp_fit(y ~ x, data, knots = knots_oat(start, proposal = proposal))))
+      c(
+        logLik(
+          sgp_fit(y ~ x, data, knots = knots_oat(start, proposal = proposal))
+        )
+      )
     }, 0)
     expect_lt(abs(diff(ends)), 1)
   })
 }
 
 test_that("OAT does not settle for calling eight cycles noise", {
-  fit <- sgp_fit(y ~ x, sine_data(cycles = 8), knots = knots_oat(2, proposal = "greedy"))
+  fit <- sgp_fit(
+    y ~ x, sine_data(cycles = 8), knots = knots_oat(2, proposal = "greedy")
+  )
   expect_equal(sigma(fit), 0.1, tolerance = 0.2)
 })
 
@@ -74,17 +89,24 @@ test_that("OAT records why it stopped, and follows the seed only if random", {
   expect_identical(nrow(knots(select(1, max = 7))), 7L)
   expect_identical(select(1)$selection$stopped, "converged")
   for (proposal in proposals) {
-    at <- lapply(c(1, 1, 2), function(seed) knots(select(seed, max = 7, proposal = proposal)))
+    at <- lapply(
+      c(1, 1, 2),
+      function(seed) knots(select(seed, max = 7, proposal = proposal))
+    )
     expect_identical(at[[1]], at[[2]])
     expect_identical(identical(at[[1]], at[[3]]), proposal == "greedy")
   }
-  few <- sgp_fit(rep(1:4, 9), rep(c(1, 5, 2, 7), 9) + data$y[1:36], knots = knots_oat(2))
+  few <- sgp_fit(
+    rep(1:4, 9), rep(c(1, 5, 2, 7), 9) + data$y[1:36], knots = knots_oat(2)
+  )
   expect_lte(nrow(knots(few)), 4)
 })
 
 test_that("Bayesian proposals beat random ones on a smooth objective", {
   set.seed(1)
-  fit <- fit_as_given(random_inputs(50, 2), rnorm(50), kernel = kernel_se(1.5, 1), knots = 2)
+  fit <- fit_as_given(
+    random_inputs(50, 2), rnorm(50), kernel = kernel_se(1.5, 1), knots = 2
+  )
   problem <- problem_of(fit, rows_of(fit, ""))
   problem$scales <- input_scales(problem$rows$x)
   meta <- new_meta_model(problem)
@@ -98,7 +120,9 @@ test_that("Bayesian proposals beat random ones on a smooth objective", {
   found <- replicate(10, {
     pool <- random_inputs(500, 2)
     best <- propose_bayes(scorer, pool, 5, 20, meta(theta))
-    c(bayes = gain(pool)[best], random = max(gain(pool)[1:20])) / max(gain(pool))
+    c(
+      bayes = gain(pool)[best], random = max(gain(pool)[1:20])
+    ) / max(gain(pool))
   })
   expect_identical(scored, 200)
   expect_gt(mean(found["bayes", ]), max(0.95, mean(found["random", ])))
@@ -110,8 +134,10 @@ test_that("expected improvement is the integral that it stands for", {
   expect_identical(expected_improvement(c(0.5, 3), 0, 1), c(0, 2))
 })
 
-test_that("the default gives more knots to a faster function, and finds the noise", {
-  fits <- lapply(c(1, 20), function(cycles) sgp_fit(y ~ x, sine_data(20000, cycles)))
+test_that("the default finds the noise, with more knots if needed", {
+  fits <- lapply(
+    c(1, 20), function(cycles) sgp_fit(y ~ x, sine_data(20000, cycles))
+  )
   for (fit in fits) {
     expect_equal(sigma(fit), 0.1, tolerance = 0.03)
     expect_identical(fit$selection$stopped, "converged")
@@ -145,20 +171,25 @@ test_that("too few knots are reported", {
 
 test_that("locations may be given in any form", {
   data <- data.frame(
-    a = 1:30, day = as.Date("2020-01-01") + (1:30)^2, g = gl(3, 1, 30), y = sin(1:30)
+    a = 1:30, day = as.Date("2020-01-01") + (1:30)^2, g = gl(3, 1, 30),
+    y = sin(1:30)
   )
   place <- function(knots, formula = y ~ log(a) + day + g) {
     knots(fit_as_given(formula, data, knots = knots))
   }
   expected <- place(data[1:3, ])
-  expect_equal(unname(expected), cbind(log(1:3), as.numeric(data$day[1:3]), diag(3)))
+  expect_equal(
+    unname(expected), cbind(log(1:3), as.numeric(data$day[1:3]), diag(3))
+  )
   expect_identical(place(expected[, 5:1]), expected)
   expect_identical(place(unname(expected)), expected)
   expect_identical(c(place(data$day[2:3], y ~ day)), as.numeric(data$day[2:3]))
   expect_identical(c(place(matrix(-2), y ~ a)), -2)
   expect_refusal(place(cbind(1:3, 1:3)), "`knots` has 2 columns.*5 inputs")
   expect_refusal(place(data[1:3, -1]), "`knots` has no column `a`")
-  expect_refusal(place(knots_oat(start = data[1:3, -2])), "`start` has no column `day`")
+  expect_refusal(
+    place(knots_oat(start = data[1:3, -2])), "`start` has no column `day`"
+  )
   expect_refusal(place(c(1, NA), y ~ a), "missing")
   expect_refusal(place(2.5, y ~ a), "matrix\\(2.5\\)")
   expect_refusal(place("auto"), "knots_auto")

@@ -1,17 +1,3 @@
-laplace_case <- function(link, n, m) {
-  case <- random_case(n, 3, m)
-  case$size <- sample(1:4, n, replace = TRUE)
-  case$offset <- rnorm(n, sd = 0.2)
-  if (link == "log") {
-    case$family <- poisson()
-    case$y <- rpois(n, exp(case$y))
-  } else {
-    case$family <- binomial(link)
-    case$y <- rbinom(n, case$size, plogis(2 * case$y)) / case$size
-  }
-  case
-}
-
 for (link in c("logit", "probit", "log")) {
   for (method in c("exact", "fic")) {
     test_that(paste(method, link, "matches dense formulas and differences"), {
@@ -60,7 +46,8 @@ test_that("predictive densities equal numerical integrals", {
   grid <- expand.grid(mean = c(-6, -0.4, 2.5), sd = c(0.05, 1, 4, 15))
   cases <- list(
     list(binomial(), 1, 1), list(binomial(), 0.25, 40),
-    list(binomial("probit"), 0, 3), list(poisson(), 0, 1), list(poisson(), 37, 1)
+    list(binomial("probit"), 0, 3), list(poisson(), 0, 1),
+    list(poisson(), 37, 1)
   )
   for (case in cases) {
     family <- as_family(case[[1]])
@@ -69,7 +56,9 @@ test_that("predictive densities equal numerical integrals", {
     )
     z <- seq(-40, 40, by = 2e-4)
     expected <- mapply(function(mean, sd) {
-      terms <- dense_likelihood(family$link, case[[2]], case[[3]], mean + sd * z)
+      terms <- dense_likelihood(
+        family$link, case[[2]], case[[3]], mean + sd * z
+      )
       log(sum(exp(terms$value) * dnorm(z)) * 2e-4)
     }, grid$mean, grid$sd)
     got <- log_predictive(family, rows, grid$mean, grid$sd^2)
@@ -84,7 +73,9 @@ test_that("response predictions average the inverse link over the posterior", {
     fit <- fit_as_given(case$x, case$y, case$size,
       family = case$family, kernel = kernel_se(1, 4)
     )
-    latent <- predict(fit, case$new, "link", se.fit = TRUE, interval = "confidence")
+    latent <- predict(
+      fit, case$new, "link", se.fit = TRUE, interval = "confidence"
+    )
     inverse <- case$family$linkinv
     expected <- mapply(function(mean, sd) {
       integrate(function(z) inverse(mean + sd * z) * dnorm(z), -12, 12,
@@ -112,7 +103,10 @@ test_that("with no kernel to speak of, the fit is that of glm()", {
   pairs <- list(
     list(cbind(ncases, ncontrols) ~ agegp, esoph, binomial(), ~agegp),
     list(am ~ wt, mtcars, binomial("probit"), ~wt),
-    list(breaks ~ tension + offset(log(as.numeric(wool))), warpbreaks, poisson(), ~tension)
+    list(
+      breaks ~ tension + offset(log(as.numeric(wool))), warpbreaks, poisson(),
+      ~tension
+    )
   )
   for (pair in pairs) {
     fit <- sgp_fit(pair[[1]], pair[[2]],
@@ -122,7 +116,9 @@ test_that("with no kernel to speak of, the fit is that of glm()", {
     expect_equal(c(logLik(fit)), c(logLik(plain)), tolerance = 1e-6)
     expect_equal(coef(fit)[names(coef(plain))], coef(plain), tolerance = 1e-3)
     for (type in c("deviance", "pearson", "response")) {
-      expect_equal(residuals(fit, type), residuals(plain, type), tolerance = 1e-3)
+      expect_equal(
+        residuals(fit, type), residuals(plain, type), tolerance = 1e-3
+      )
     }
   }
 })

@@ -1,4 +1,4 @@
-for_each_model("the model does not depend on the order of rows or columns", function(model) {
+for_each_model("row and column order do not matter", function(model) {
   x <- random_inputs(150, 3)
   y <- respond(model, sin(x[, 1]))
   knots <- random_inputs(9, 3)
@@ -89,11 +89,13 @@ for_each_model("backends and thread counts agree", function(model) {
   }
   expected <- results("auto", 1)
   for (backend in sgp_backends()) {
-    expect_equal(results(backend, 2), expected, tolerance = 1e-10, label = backend)
+    expect_equal(
+      results(backend, 2), expected, tolerance = 1e-10, label = backend
+    )
   }
 })
 
-for_each_model("a default fit repeats, silently, without random numbers", function(model) {
+for_each_model("a default fit is silent and not random", function(model) {
   data <- model_data(model, if (model$method == "exact") 100 else 600)
   fit <- function() {
     sgp_fit(y ~ a, data, method = model$method, family = family_name(model))

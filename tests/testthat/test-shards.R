@@ -3,7 +3,9 @@ skip_on_cran()
 # Uneven shards: the second is empty, and the third lacks a level.
 shard_data <- function(n = 900) {
   set.seed(1)
-  data <- data.frame(a = runif(n), g = sample(c("p", "q", "r"), n, TRUE), w = runif(n, 1, 2))
+  data <- data.frame(
+    a = runif(n), g = sample(c("p", "q", "r"), n, TRUE), w = runif(n, 1, 2)
+  )
   data$g[601:700] <- "q"
   data$y <- sin(6 * data$a) + (data$g == "p") + rnorm(n, sd = 0.2)
   data$a[5] <- NA
@@ -19,7 +21,9 @@ shard_parts <- function(data) {
 }
 
 local_cluster <- function(kind = "psock", env = parent.frame()) {
-  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep))
+  withr::local_envvar(
+    R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep)
+  )
   if (kind == "mirai") {
     testthat::skip_if_not_installed("mirai")
     cluster <- mirai::make_cluster(2)
@@ -47,19 +51,28 @@ for (kind in c("psock", "mirai")) {
     for (method in c("titsias", "tight", "fic")) {
       fits <- lapply(list(shards, data), function(source) {
         sgp_fit(y ~ poly(w, 2) + a + g + offset(w / 9), source,
-          weights = w, subset = w < 1.9, mean = ~g, noise = if (method == "tight") ~a,
+          weights = w, subset = w < 1.9, mean = ~g,
+          noise = if (method == "tight") ~a,
           method = method, knots = 15, control = one_thread(maxit = 0)
         )
       })
       expect_equal(logLik(fits[[1]]), logLik(fits[[2]]), tolerance = 1e-9)
-      expect_equal(sgp_bounds(fits[[1]]), sgp_bounds(fits[[2]]), tolerance = 1e-9)
+      expect_equal(
+        sgp_bounds(fits[[1]]), sgp_bounds(fits[[2]]), tolerance = 1e-9
+      )
       objectives <- lapply(fits, sgp_objective)
       par <- objectives[[2]]$par + 0.01
-      expect_equal(objectives[[1]]$fn(par), objectives[[2]]$fn(par), tolerance = 1e-9)
-      expect_equal(objectives[[1]]$gr(par), objectives[[2]]$gr(par), tolerance = 1e-9)
+      expect_equal(
+        objectives[[1]]$fn(par), objectives[[2]]$fn(par), tolerance = 1e-9
+      )
+      expect_equal(
+        objectives[[1]]$gr(par), objectives[[2]]$gr(par), tolerance = 1e-9
+      )
     }
     sgp_free(shards)
-    held <- parallel::clusterEvalQ(shards$cluster, length(asNamespace("sparsegp")$held_shards))
+    held <- parallel::clusterEvalQ(
+      shards$cluster, length(asNamespace("sparsegp")$held_shards)
+    )
     expect_identical(unlist(held), c(0L, 0L))
     expect_refusal(sgp_fit(y ~ a, shards), "freed", class = "sgp_error_shard")
   })
@@ -73,10 +86,10 @@ for (kind in c("psock", "mirai")) {
       package <- asNamespace("sparsegp")
       passes <- 0
       if (as.list(package$held_shards)[[1]][[1]]$index == 1) {
-        suppressMessages(trace("row_pass", where = package, print = FALSE, quote({
+        trace("row_pass", where = package, print = FALSE, quote({
           assign("passes", passes + 1, globalenv())
           if (passes == 20) tools::pskill(Sys.getpid(), tools::SIGKILL)
-        })))
+        }))
       }
       NULL
     })
@@ -87,7 +100,9 @@ for (kind in c("psock", "mirai")) {
     )
     expect_identical(error$shards, c(1L, 3L))
     value <- function(...) c(logLik(sgp_fit(y ~ a + g, data, ...)))
-    reached <- value(start = error$start, knots = error$knots, control = at_start)
+    reached <- value(
+      start = error$start, knots = error$knots, control = at_start
+    )
     expect_gt(reached, value(knots = 12, control = at_start))
     expect_gte(value(start = error$start, knots = error$knots), reached)
   })
@@ -97,7 +112,9 @@ test_that("a default fit on shards is an ordinary fit once they are gone", {
   fit <- local({
     read <- function(part) {
       set.seed(part)
-      data <- data.frame(a = runif(30000), g = c(letters[part], rep("z", 29999)))
+      data <- data.frame(
+        a = runif(30000), g = c(letters[part], rep("z", 29999))
+      )
       data$y <- sin(cycles * data$a) + rnorm(30000, sd = 0.1)
       data
     }
@@ -121,18 +138,37 @@ test_that("a default fit on shards is an ordinary fit once they are gone", {
 
 test_that("faults name their shard, and leave the cluster usable", {
   cluster <- local_cluster()
-  refused <- function(code, pattern) expect_refusal(code, pattern, "sgp_error_shard")
+  refused <- function(code, pattern) {
+    expect_refusal(code, pattern, "sgp_error_shard")
+  }
   fussy <- function(part) if (part == "b.csv") stop("no such file") else cars
-  refused(sgp_shards(cluster, c("a.csv", "b.csv"), fussy), "Shard 2 \\(b.csv\\).*no such file")
-  refused(sgp_shards(cluster, list(cars, 1:3), identity), "Shard 2 .*data frame")
-  refused(sgp_shards(cluster, list(cars, cars, cars[1]), identity), "Shard 3 .*`dist`")
-  refused(sgp_shards(cluster, list(cars, format(cars)), identity), "Shard 2 has `speed`")
+  refused(
+    sgp_shards(cluster, c("a.csv", "b.csv"), fussy),
+    "Shard 2 \\(b.csv\\).*no such file"
+  )
+  refused(
+    sgp_shards(cluster, list(cars, 1:3), identity), "Shard 2 .*data frame"
+  )
+  refused(
+    sgp_shards(cluster, list(cars, cars, cars[1]), identity),
+    "Shard 3 .*`dist`"
+  )
+  refused(
+    sgp_shards(cluster, list(cars, format(cars)), identity),
+    "Shard 2 has `speed`"
+  )
   twice <- sgp_shards(cluster[c(1, 1)], list(cars, cars), identity)
-  refused(sgp_fit(dist ~ speed, twice), "Shards 1 and 2 answered more than once")
-  shards <- sgp_shards(cluster, list(cars, within(cars, dist[2] <- Inf)), identity)
+  refused(
+    sgp_fit(dist ~ speed, twice), "Shards 1 and 2 answered more than once"
+  )
+  shards <- sgp_shards(
+    cluster, list(cars, within(cars, dist[2] <- Inf)), identity
+  )
   expect_refusal(sgp_fit(dist ~ speed, shards), "`dist` has an infinite")
   expect_refusal(sgp_fit(dist ~ speed, shards, method = "exact"), "one place")
-  expect_refusal(sgp_fit(dist ~ speed, shards, family = poisson), "Gaussian data only")
+  expect_refusal(
+    sgp_fit(dist ~ speed, shards, family = poisson), "Gaussian data only"
+  )
   expect_refusal(sgp_fit(speed ~ I(speed^2), shards, subset = 1:9), "`subset`")
   expect_identical(unlist(parallel::clusterEvalQ(cluster, 1)), c(1, 1))
 })
@@ -156,8 +192,13 @@ test_that("replies left over from an interrupted round are not mistaken", {
   }
   on.exit(setTimeLimit(), add = TRUE)
   setTimeLimit(elapsed = 0.3, transient = TRUE)
-  expect_error(sgp_shards(cluster, 1:2, slow), gettext("reached elapsed time limit", domain = "R"))
+  expect_error(
+    sgp_shards(cluster, 1:2, slow),
+    gettext("reached elapsed time limit", domain = "R")
+  )
   setTimeLimit()
-  value <- function(data) logLik(sgp_fit(dist ~ speed, data, knots = 3, control = at_start))
+  value <- function(data) {
+    logLik(sgp_fit(dist ~ speed, data, knots = 3, control = at_start))
+  }
   expect_equal(value(shards), value(cars))
 })

@@ -1,0 +1,48 @@
+# One value and gradient: against base R, and as a share of the CPU's peak.
+#   Rscript bench/evaluation.R [data file]
+source("bench/common.R")
+source("bench/base-r.R")
+describe_machine()
+train <- read_split()$train
+n <- nrow(train)
+x <- as.matrix(train[-ncol(train)])
+
+start <- sgp_objective(
+  sgp_fit(y ~ ., train, knots = 200, control = sgp_control(maxit = 0))
+)
+plain <- base_titsias(start$par, x, train$y)
+stopifnot(
+  all.equal(-plain$value, start$fn(start$par), check.names = FALSE),
+  all.equal(-plain$gradient, unname(start$gr(start$par)), tolerance = 1e-6)
+)
+
+few <- train[seq_len(min(n, 4000)), ]
+peak <- peak_job()
+cases <- list(
+  "peak" = list(peak, peak()),
+  "Titsias, m = 200" = list(evaluation(train, knots = 200), 4 * n * 200^2),
+  "  on one thread" = list(
+    evaluation(train, knots = 200, threads = 1), 4 * n * 200^2
+  ),
+  "  Matern 5/2" = list(
+    evaluation(train, knots = 200, kernel = kernel_matern()), 4 * n * 200^2
+  ),
+  "  base R" = list(
+    function() base_titsias(start$par, x, train$y), 4 * n * 200^2
+  ),
+  "Titsias, m = 500" = list(evaluation(train, knots = 500), 4 * n * 500^2),
+  "FIC, m = 200" = list(
+    evaluation(train, knots = 200, method = "fic"), 7 * n * 200^2
+  ),
+  "FIC, m = 500" = list(
+    evaluation(train, knots = 500, method = "fic"), 7 * n * 500^2
+  ),
+  "Exact, n = 4,000" = list(evaluation(few, method = "exact"), nrow(few)^3)
+)
+times <- race(lapply(cases, `[[`, 1), 7)
+rates <- vapply(cases, `[[`, 0, 2) / times / 1e9
+report("Value and gradient", data.frame(
+  case = format(names(cases)), seconds = times, "GFLOP/s" = rates,
+  "% of peak" = round(100 * rates / rates[["peak"]]),
+  "time over Titsias 200" = times / times[[2]], check.names = FALSE
+))

@@ -1,0 +1,17 @@
+# Runs every C routine with a garbage collection at each allocation, to expose
+# an unprotected object, and checks that the results do not change.
+package <- asNamespace("sparsegp")
+tests <- new.env(parent = package)
+sys.source("tests/testthat/helper-data.R", tests)
+
+calls <- c(tests$bridge_calls(), list(list(package$C_machine)))
+routines <- vapply(calls, function(call) call[[1]]$name, "")
+stopifnot(setequal(routines, names(getDLLRegisteredRoutines("sparsegp")$.Call)))
+for (call in calls) {
+  expected <- do.call(.Call, call)
+  gctorture(TRUE)
+  tortured <- do.call(.Call, call)
+  gctorture(FALSE)
+  stopifnot(identical(tortured, expected))
+}
+cat("gctorture:", length(calls), "routines unchanged\n")
