@@ -76,7 +76,7 @@ void exact_gradient(const Context *ctx, const Rows *rows, Exact *model,
       ctx->simd->combine(n - j, alpha[j] / 2, tilt + j, 1, g, g);
     d_log_s[j] = g[0] * model->s[j];
   }
-  rows_adjoint(ctx->simd, rows, 0, n, d_mean, d_log_s, out);
+  rows_adjoint(ctx->simd, rows, 0, n, d_mean, d_log_s, &out);
   kernel_square_adjoint(ctx, model->kernel, model->jitter, model->matrix,
                         out.kernel, NULL);
 }

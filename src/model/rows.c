@@ -41,14 +41,15 @@ void rows_load(const Rows *rows, int first, int count, double *y, double *s) {
 }
 
 void rows_adjoint(const Simd *simd, const Rows *rows, int first, int count,
-                  const double *d_mean, const double *d_log_s, Gradient out) {
+                  const double *d_mean, const double *d_log_s,
+                  const Gradient *out) {
   const int n = rows->points.n;
   for (int c = 0; c < rows->trend.p; c++)
-    out.trend[c] +=
+    out->trend[c] +=
         simd->dot(count, rows->trend.x + first + area(c, n), d_mean);
   for (int i = 0; i < count; i++)
-    out.noise[0] += d_log_s[i];
+    out->noise[0] += d_log_s[i];
   for (int c = 0; c < rows->log_noise.p; c++)
-    out.noise[1 + c] +=
+    out->noise[1 + c] +=
         simd->dot(count, rows->log_noise.x + first + area(c, n), d_log_s);
 }

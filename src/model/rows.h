@@ -38,6 +38,7 @@ void rows_load(const Rows *rows, int first, int count, double *y, double *s);
 
 /* Adds the derivatives that follow from dF/dmean and dF/dlog(s). */
 void rows_adjoint(const Simd *simd, const Rows *rows, int first, int count,
-                  const double *d_mean, const double *d_log_s, Gradient out);
+                  const double *d_mean, const double *d_log_s,
+                  const Gradient *out);
 
 #endif

@@ -24,9 +24,9 @@ static void push_back(const Pass2 *pass, const Tile *tile, double *d_k,
                       const double *d_log_s) {
   kernel_adjoint(tile->kernel, d_k);
   kernel_diagonal_adjoint(tile->kernel, h);
+  const Gradient out = gradient_at(pass->model->kernel, pass->rows, tile->sums);
   rows_adjoint(tile->simd, pass->rows, tile->first, tile->count, d_mean,
-               d_log_s,
-               gradient_at(pass->model->kernel, pass->rows, tile->sums));
+               d_log_s, &out);
 }
 
 /* dF/dk = L^-T (I - B^-1) v / s + alpha e */

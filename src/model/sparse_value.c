@@ -72,11 +72,11 @@ static void visit_pass1(const void *job, const Tile *tile) {
   const Method method = pass->model->method;
   double y[TILE_ROWS], s[TILE_ROWS], own[TILE_ROWS], precision[TILE_ROWS];
   double *const sums = tile->sums;
+  double *const out = pass->residuals ? pass->residuals + tile->first : own;
   /* Folded, the sums are over k, and k_ii stands in for r until the end. */
   const double *v = tile->k, *r = tile->prior;
   rows_load(pass->rows, tile->first, tile->count, y, s);
   if (!pass->folded) {
-    double *const out = pass->residuals ? pass->residuals + tile->first : own;
     tile_product(tile, m, m, pass->whiten, tile->k, tile->spare[1]);
     tile_residuals(tile, m, tile->spare[1], out);
     v = tile->spare[1];
