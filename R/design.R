@@ -66,6 +66,12 @@ parse_formulas <- function(formula, data, settings) {
   if (length(members) == 0) {
     abort("`formula` has no inputs on its right. Name some, as in y ~ x1 + x2.")
   }
+  if ("|" %in% vapply(exprs[-1], function(e) all.names(e)[1], "")) {
+    abort(
+      "`formula` cannot hold a random effect. Give the group as a factor ",
+      "input; for a logical or, use I(a | b)."
+    )
+  }
   if (attr(terms, "intercept") == 0) {
     abort(
       "`formula` lists only the kernel's inputs, so it cannot drop the ",
@@ -142,6 +148,11 @@ learn_design <- function(design, frame, family) {
   name_columns(design, frame)
 }
 
+# As in lm(), a factor's own contrasts hold unless it has lost a level.
+own_contrasts <- function(x) {
+  if (is.factor(x) && nlevels(droplevels(x)) == nlevels(x)) attr(x, "contrasts")
+}
+
 name_columns <- function(design, frame) {
   first <- frame[1, , drop = FALSE]
   blocks <- lapply(design$terms, term_block, design, first, named = TRUE)
@@ -150,6 +161,8 @@ name_columns <- function(design, frame) {
     rep(vapply(design$terms, paste, "", collapse = ":"), lengths(blocks))
   )
   for (part in intersect(c("trend", "log_noise"), names(design))) {
+    own <- lapply(frame[design[[part]]$labels], own_contrasts)
+    design[[part]]$contrasts <- if (any(lengths(own) > 0)) own[lengths(own) > 0]
     block <- linear_block(design, part, first)
     design[[part]]$names <- as.character(colnames(block))
     design[[part]]$contrasts <- attr(block, "contrasts")

@@ -86,7 +86,7 @@ term_block <- function(labels, design, frame, named = FALSE) {
 # independent of their order.
 variable_block <- function(x, form, label, named) {
   if (form$kind == "factor") {
-    suffixes <- sort(enc2utf8(form$levels), method = "radix")
+    suffixes <- sort(enc2utf8(form$levels), na.last = TRUE, method = "radix")
     codes <- level_codes(x, suffixes, label)
     kept <- if (length(suffixes) == 2) 2 else seq_along(suffixes)
     block <- outer(codes, kept, "==") + 0

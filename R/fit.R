@@ -123,6 +123,9 @@ sgp_fit.default <- function(x, y, weights = NULL, offset = NULL, ...,
                             kernel = kernel_se(), mean = ~1, noise = NULL,
                             knots = NULL, fixed = character(), start = NULL,
                             control = sgp_control()) {
+  if (is.character(x) && length(x) == 1 && grepl("~", x, fixed = TRUE)) {
+    abort("`x` is a formula written as text. Convert it with as.formula().")
+  }
   if (missing(y) || inherits(y, "formula") || is.null(y)) {
     abort(
       "`y` must hold the responses. To use a formula, put it first: ",

@@ -36,14 +36,15 @@ form_of <- function(x, label) {
   if (kind == "other") {
     abort(
       "`", shown_label(label), "` is of type ", typeof(x), ". It must be a ",
-      "column of numbers, categories, dates or times."
+      "column of numbers, categories, dates or times.",
+      if (grepl("^(s|te)\\(", label)) " The kernel smooths: drop s()."
     )
   }
   list(
     kind = kind, width = NCOL(x), names = colnames(x),
     units = if (kind == "duration") units(x),
     zone = if (kind == "date-time") attr(x, "tzone"),
-    logical = is.logical(x)
+    logical = is.logical(x), own_levels = levels(x), ordered = is.ordered(x)
   )
 }
 
@@ -51,7 +52,7 @@ learn_levels <- function(x, label) {
   if (is.logical(x)) {
     return(c("FALSE", "TRUE"))
   }
-  levels <- levels(factor(x))
+  levels <- levels(if (is.factor(x)) droplevels(x) else factor(x))
   check_levels(levels, length(x), is.character(x), label)
   levels
 }
@@ -131,6 +132,17 @@ missing_as <- function(form, n) {
     "duration" = .difftime(blank, form$units),
     "factor" = as.character(blank),
     if (form$width > 1) matrix(blank, n, form$width) else blank
+  )
+}
+
+# An expression such as as.numeric(g) must see the levels that it saw in the
+# fit.
+with_own_levels <- function(x, form, label) {
+  if (is.null(form$own_levels)) {
+    return(if (is.factor(x)) as.character(x) else x)
+  }
+  structure(level_codes(x, form$own_levels, label),
+    levels = form$own_levels, class = c(if (form$ordered) "ordered", "factor")
   )
 }
 

@@ -28,7 +28,7 @@ grow_while_paid <- function(problem, pilots, knots) {
   current <- grow_knots(problem, pilots, NULL, min(most, 12), knots)
   initial <- current$initial
   paid <- TRUE
-  while (paid && !current$complete && current$m < most) {
+  while (all(paid, !current$complete, current$m < most)) {
     m <- next_count(current$m, most)
     grown <- grow_knots(problem, pilots, current, m, knots)
     price <- knots$tolerance * max(1, (m - current$m) / 25)
@@ -70,11 +70,14 @@ grow_knots <- function(problem, pilots, current, m, knots) {
   judges <- subsample(problem, if (gaussian) 5e4 else 2e4, problem$stream + 5)
   state <- judge_knots(problem, judges, theta)
   note_step(judges, theta, state$value, record = TRUE)
-  short <- falls_short(state, judges$n, best_of(pilots))
+  short <- lacks_knots(problem, pilots, theta, state$value / judges$n)
   missed <- if (gaussian && !short) state$trace / judges$n else Inf
   list(
     theta = theta, m = m, initial = initial$knots, short = short,
-    complete = m == knots$distinct | missed < knots$tolerance / 20,
+    complete = any(
+      m == knots$distinct, missed < knots$tolerance / 20,
+      is_noiseless(problem, theta)
+    ),
     gain = if (!is.null(current)) {
       (state$fair - judge_knots(problem, judges, current$theta)$fair) / judges$n
     }

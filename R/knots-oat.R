@@ -2,19 +2,20 @@
 
 search_oat <- function(problem, pilots, knots) {
   most <- max(knots$count, min(knots$max, knots$distinct))
-  pilot <- best_of(pilots)
-  theta <- pilot$theta
-  theta$knots <- knots$locations %||% spread_knots(problem, theta, knots$count)
+  theta <- first_start(problem, pilots, knots)
   initial <- theta$knots
   set_stage(problem, "select", recording = FALSE)
   propose <- new_proposer(problem, knots)
-  current <- optimise(problem, allow_for_knots(problem, theta),
+  current <- optimise(problem, theta,
     tolerance = round_tolerance(problem, knots)
   )
   note_step(problem, current$theta, current$value, record = TRUE)
   current <- add_knots(problem, current, propose, knots, most)
-  short <- falls_short(current, problem$n, pilot)
+  short <- lacks_knots(
+    problem, pilots, current$theta, current$value / problem$n
+  )
   if (current$stopped == "converged" && short) {
+    pilot <- best_of(pilots)
     current <- escape_noise(problem, current, pilot, propose, knots, most)
   }
   result <- optimise(problem, current$theta, mode = current$mode)

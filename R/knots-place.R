@@ -94,8 +94,7 @@ spread_knots <- function(problem, theta, m) {
   pool[c(seq_len(kept), chosen), , drop = FALSE]
 }
 
-# What each candidate alone would add to the objective; see
-# src/model/selection.h.
+# What each candidate alone would add to the objective, by the rank-one update.
 knot_gains <- function(problem, theta, state, candidates) {
   state$joint <- rbind(theta$knots, candidates)
   rows <- working_rows(problem$rows, state)

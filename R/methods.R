@@ -27,8 +27,8 @@
 #' * `logLik()`: a `"logLik"`. `sigma()`, `nobs()`: a number.
 #' * `knots()`: a matrix with a row for each knot and a column for each input.
 #'   The knots of an exact fit are its rows.
-#' * `formula()`, `family()`, `model.frame()`: a formula, a family object and a
-#'   data frame.
+#' * `formula()`, `terms()`, `family()`, `model.frame()`: a formula, its terms,
+#'   a family object and a data frame.
 #' * `update()`: an `"sgp_fit"`, or a call.
 #' @examples
 #' fit <- sgp_fit(dist ~ speed, cars, knots = 4)
@@ -125,6 +125,11 @@ formula.sgp_fit <- function(x, ...) {
   environment(formula) <- scope_environment(design$scope)
   formula
 }
+
+#' @rdname sgp_methods
+#' @importFrom stats terms
+#' @export
+terms.sgp_fit <- function(x, ...) stats::terms(formula.sgp_fit(x), ...)
 
 #' @rdname sgp_methods
 #' @importFrom stats family

@@ -23,7 +23,8 @@ read_newdata <- function(design, newdata, labels, given = list(),
       !identical(variable$needs, label)) {
       for (name in setdiff(variable$needs, names(raw))) {
         form <- design$columns[[name]]
-        raw[[name]] <- conform(.subset2(newdata, name), form, name, source)
+        column <- conform(.subset2(newdata, name), form, name, source)
+        raw[[name]] <- with_own_levels(column, form, name)
       }
       value <- compute_variable(variable, label, raw[variable$needs], env, n)
     } else {
@@ -35,7 +36,7 @@ read_newdata <- function(design, newdata, labels, given = list(),
         ", but ", source, " has ", counted(n, "row"), "."
       )
     }
-    values[[label]] <- if (identical(label, design$response)) {
+    values[[label]] <- if (is_label_response(design, label)) {
       plain_value(value)
     } else {
       conform(value, variable$form, label, source)
@@ -43,6 +44,12 @@ read_newdata <- function(design, newdata, labels, given = list(),
   }
   extra <- raw[setdiff(names(raw), labels)]
   new_frame(c(values, extra), n, .row_names_info(newdata, 0L))
+}
+
+# Classes and counts may come in other forms, which encode_response() sorts out.
+is_label_response <- function(design, label) {
+  identical(label, design$response) &&
+    design$variables[[label]]$form$kind %in% c("number", "factor")
 }
 
 can_compute <- function(variable, newdata) {

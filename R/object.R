@@ -89,6 +89,7 @@ is_finite_double <- function(x) is.double(x) && is.finite(sum(x))
 is_sound_layout <- function(x, fit) {
   parts <- c("kernel", "noise", "log_noise", "trend")
   has_parts(x, parts, "names", "program") &&
+    all(vapply(x[parts], is.integer, NA)) &&
     identical(unlist(x[parts], use.names = FALSE), seq_along(x$names)) &&
     identical(x$positive, seq_along(x$names) %in% c(x$kernel, x$noise)) &&
     length(x$trend) == length(fit$design$trend$names)

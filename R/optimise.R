@@ -14,6 +14,11 @@ optimise <- function(problem, theta, move = integer(),
   problem$mode_tolerance <- min(1e-3, max(1e-8, 10 * rule$tolerance))
   first <- evaluate(problem, theta, gradient = TRUE, mode = mode) %||%
     abort_overflow()
+  if (hides_noise(problem, first)) {
+    at <- problem$layout$noise
+    theta$values[at] <- 10 * theta$values[at]
+    return(optimise(problem, theta, move, maxit, mode, tolerance))
+  }
   packing <- new_packing(
     problem, theta, move, search_steps(problem, theta, first)
   )
@@ -44,6 +49,13 @@ drive_optim <- function(run, packing, maxit, worthwhile) {
   }
 }
 
+# An exact model's jitter acts as noise that the fit does not report, so a
+# search that can raise the noise instead must do so.
+hides_noise <- function(problem, state) {
+  problem$method == "exact" && isTRUE(problem$free[problem$layout$noise]) &&
+    isTRUE(state$jitter > 0)
+}
+
 stand_still <- function(problem, theta, mode = NULL) {
   state <- evaluate(problem, theta, mode = mode) %||% abort_overflow()
   note_step(problem, theta, state$value)
@@ -71,6 +83,10 @@ stopping_rule <- function(problem, m, many_knots) {
   } else {
     min(1e-6, max(1e-9, 1e-7 * flops / 5e9))
   }
+  # Past this, the knots of a Laplace fit only learn its rows by heart.
+  if (many_knots && !is_gaussian(problem$family)) {
+    tolerance <- max(tolerance, 0.02 / problem$n)
+  }
   list(
     tolerance = problem$control$tolerance %||% tolerance,
     window = if (flops > 2e10 || !many_knots) 4 else 10
@@ -93,6 +109,9 @@ new_run <- function(problem, packing, rule, first) {
       first
     } else {
       evaluate(problem, theta, gradient = TRUE, mode = best$mode)
+    }
+    if (hides_noise(problem, state)) {
+      state <- NULL
     }
     count <<- count + 1
     note_evaluation(problem)
@@ -129,8 +148,11 @@ new_run <- function(problem, packing, rule, first) {
   )
 }
 
+# Small gains that are growing mean a plateau, not a summit.
 has_settled <- function(record, rule) {
-  steps <- length(record)
-  steps > rule$window &&
-    record[steps] - record[steps - rule$window] < rule$window * rule$tolerance
+  if (length(record) <= rule$window) {
+    return(FALSE)
+  }
+  gains <- diff(utils::tail(record, rule$window + 1))
+  mean(gains) < rule$tolerance && gains[rule$window] < 2 * mean(gains)
 }

@@ -54,7 +54,10 @@
 #'   The fit is sound, but smoother than the data allow. Raise `max`, or give
 #'   `knots` a count to accept it.
 #' * `sgp_warning_bound`: a parameter ended at a bound with the likelihood still
-#'   rising. Put a strong trend in `mean`, or change the kernel.
+#'   rising, or rounding limited the noise. Put a strong trend in `mean`, or
+#'   change the kernel.
+#' * `sgp_warning_dispersion`: counts or proportions vary more than their family
+#'   allows, and the kernel has shrunk to absorb that. Add a second kernel.
 #' * `sgp_error_size`: the job would pass the memory limit, below.
 #' * `sgp_error_no_data`: the method needs rows that the fit did not keep. Give
 #'   `newdata`, or fit with `keep_data = TRUE`.
@@ -95,14 +98,18 @@
 #'   `options(sparsegp.max_memory = )` to a number of bytes, or `Inf`.
 #' * *Bounds.* The search keeps the kernel's variance within `1e-8` to `1e6`
 #'   times the response's (`1e4` at most for the other families), the noise
-#'   within `1e-10` to `1e6` times it, and length-scales within `1e-6` to `1e5`
+#'   within `1e-13` to `1e6` times it, and length-scales within `1e-6` to `1e5`
 #'   times their inputs' spread. Fixed values have no bounds.
+#' * *Precision.* A noise variance below about `jitter` times the kernel's
+#'   variance (`1e-13` times, if exact) is overstated. Lower `jitter`, or move a
+#'   steep trend into `mean`.
 #' * *Levels.* A category may have up to 500 levels. One with a level for nearly
 #'   every row is refused, since it is usually numbers read as text.
 #' * *Scale.* The spread of each column must be within `1e-60` to `1e60`.
 #' * *Repeatability.* The same call gives the same fit on the same backend and
-#'   number of threads. Others round differently, which can send the knots of a
-#'   sparse fit to other, equally good places.
+#'   number of threads. Others round differently, as do other units, and that
+#'   can send free knots to other places. FIC is the most sensitive, since its
+#'   objective has many optima.
 #' * *Threads* need OpenMP, which Apple's compiler lacks. A forked process, as
 #'   in [parallel::mclapply()], uses one. Windows has the 128-bit backend only.
 #' @name sgp_troubleshooting

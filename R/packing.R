@@ -26,11 +26,13 @@ new_packing <- function(problem, theta, move, steps) {
   knot_origin <- theta$knots[cells]
   head <- seq_along(free)
   tail <- length(free) + seq_along(cells)
+  box <- if (length(cells)) knot_bounds(problem, theta)
+  bounds <- problem_bounds(problem)
   # Bounds give way to a starting value outside them.
   limit <- function(side, widen) {
     ends <- c(
-      (problem_bounds(problem)[free, side] - origin) / abs(diag(map)),
-      (rep(knot_bounds(problem)[columns, side], each = length(move)) -
+      (bounds[free, side] - origin) / abs(diag(map)),
+      (rep(box[columns, side], each = length(move)) -
         knot_origin) / knot_steps
     )
     widen(ends, 0)
@@ -60,7 +62,7 @@ new_packing <- function(problem, theta, move, steps) {
 # gone astray or has no noise.
 role_bounds <- rbind(
   variance = c(1e-8, 1e6), lengthscale = c(1e-6, 1e5), alpha = c(1e-3, 1e4),
-  period = c(1e-7, 1e3), noise = c(1e-10, 1e6)
+  period = c(1e-7, 1e3), noise = c(1e-13, 1e6)
 )
 
 value_roles <- function(layout) {
@@ -83,18 +85,34 @@ problem_bounds <- function(problem) {
   bounds
 }
 
-# Knots do useful work outside the data, the more so the more inputs there are.
-knot_bounds <- function(problem) {
+# Knots do useful work outside the data, the more so the more inputs there are
+# and the longer their length-scales.
+knot_bounds <- function(problem, theta) {
   scales <- problem$scales
-  margin <- (scales$upper - scales$lower) * sum(scales$spread > 0)^2 / 4
+  range <- scales$upper - scales$lower
+  margin <- pmax(
+    range * sum(scales$spread > 0)^2 / 4,
+    kernel_lengths(problem, theta, 10 * range)
+  )
   cbind(scales$lower - margin, scales$upper + margin)
 }
 
-# How far a knot must move along each input for it to matter; 0 if it is
+# How far a knot must move along each input for it to matter; 0 if the input is
 # constant.
 knot_lengths <- function(problem, theta) {
+  scales <- problem$scales
+  outside <- if (!is.null(theta$knots)) {
+    ends <- apply(theta$knots, 2, range)
+    pmax(scales$lower - ends[2, ], ends[1, ] - scales$upper)
+  }
+  reach <- pmax(3 * scales$spread, outside %||% 0) * (scales$spread > 0)
+  kernel_lengths(problem, theta, reach)
+}
+
+# The shortest length over which the kernel changes along each input, if that is
+# less than `lengths`.
+kernel_lengths <- function(problem, theta, lengths) {
   table <- problem$layout$table
-  lengths <- 3 * problem$scales$spread
   for (i in which(table$role == "lengthscale")) {
     length <- theta$values[[i]]
     if (table$type[i] == "periodic") {

@@ -41,7 +41,7 @@ input_scales <- function(x) {
     ends <- range(column)
     # A rare indicator's deviation is far below the distance that matters.
     binary <- all(column == ends[1] | column == ends[2])
-    relative <- if (binary) 0.5 else stats::sd((column - ends[1]) / diff(ends))
+    relative <- if (binary) 0.5 else bulk_sd((column - ends[1]) / diff(ends))
     spread <- relative * diff(ends)
     # What differs only by rounding is constant.
     c(ends, if (diff(ends) > 8e-16 * max(abs(ends))) spread else 0)
@@ -49,6 +49,12 @@ input_scales <- function(x) {
   spread <- columns[3, ]
   check_magnitude((columns[2, ] - columns[1, ])[spread != 0], "An input")
   list(lower = columns[1, ], upper = columns[2, ], spread = spread)
+}
+
+# The standard deviation, unless a few wild values make it.
+bulk_sd <- function(x) {
+  bulk <- diff(stats::quantile(x, c(0.05, 0.95), names = FALSE))
+  min(stats::sd(x), if (bulk > 0) 2 * bulk)
 }
 
 check_magnitude <- function(spread, what) {
@@ -165,11 +171,16 @@ glm_start <- function(rows, family, coefficients, open) {
 kernel_units <- function(problem, scales) {
   table <- problem$layout$table
   shares <- lapply(leaf_shares(problem$kernel), `[`, table$leaf)
-  x <- problem$reference$x
   spread <- vapply(table$columns, function(j) sqrt(sum(scales$spread[j]^2)), 0)
   size <- ifelse(table$type == "linear", NA, 1)
   for (i in which(is.na(size))) {
-    size[i] <- sum(x[, table$columns[[i]]]^2) / nrow(x)
+    # Enough for the input that varies least: too small a start has no gradient.
+    own <- scales$spread[table$columns[[i]]]
+    size[i] <- if (any(own > 0)) {
+      length(own) * min(own[own > 0])^2
+    } else {
+      sum(scales$lower[table$columns[[i]]]^2)
+    }
   }
   variance <- table$role == "variance"
   unit <- unname(c(alpha = 2, lengthscale = 1)[table$role])

@@ -20,7 +20,7 @@ search_model <- function(problem, knots) {
       search(problem, pilots, knots)
     }
     result$short <- problem$method != "exact" &&
-      falls_short(result, problem$n, best_of(pilots))
+      lacks_knots(problem, pilots, result$theta, result$value / problem$n)
     result$path <- tracked_path(problem$tracker)
     result
   }))
@@ -36,18 +36,12 @@ best_start <- function(problem, thetas) {
   if (length(thetas) == 1) {
     return(thetas[[1]])
   }
-  thetas[[which.max(vapply(thetas, value_at, 0, problem = problem))]]
+  thetas[[which.max(vapply(thetas, start_value, 0, problem = problem))]]
 }
 
 # For a count of knots, or their starting locations.
 search_given <- function(problem, pilots, knots) {
-  m <- knots$count
-  sample <- early_sample(problem, m)
-  theta <- best_start(sample, lapply(pilots, function(pilot) {
-    theta <- pilot$theta
-    theta$knots <- knots$locations %||% spread_knots(problem, theta, m)
-    allow_for_knots(sample, theta)
-  }))
+  theta <- first_start(problem, pilots, knots)
   initial <- theta$knots
   set_stage(problem, "optimise")
   # A search that resumes from a full set of values is past its early steps.
@@ -58,6 +52,16 @@ search_given <- function(problem, pilots, knots) {
   result <- finish_search(problem, theta)
   result$initial <- initial
   result
+}
+
+first_start <- function(problem, pilots, knots) {
+  sample <- early_sample(problem, knots$count)
+  best_start(sample, lapply(pilots, function(pilot) {
+    theta <- pilot$theta
+    theta$knots <- knots$locations %||%
+      spread_knots(problem, theta, knots$count)
+    allow_for_knots(sample, theta)
+  }))
 }
 
 moving_knots <- function(problem, theta) {
@@ -113,7 +117,23 @@ relocate_knots <- function(problem, result) {
   result
 }
 
-# Whether a sparse fit explains clearly less, per row, than a pilot did.
-falls_short <- function(result, n, pilot) {
-  pilot$value - result$value / n > 0.1 + 5 / n
+# Whether a fit with this objective per row explains clearly less than a pilot
+# did, for want of knots: a pilot also does better by missing an outlier.
+lacks_knots <- function(problem, pilots, theta, value) {
+  pilot <- best_of(pilots)
+  shortfall <- pilot$value - value
+  if (shortfall < 0.1 + 5 / problem$n || is_noiseless(problem, theta)) {
+    return(FALSE)
+  }
+  m <- nrow(theta$knots)
+  m <- min(m, nrow(knot_pool(problem, m)))
+  pilot$theta$knots <- spread_knots(problem, pilot$theta, m)
+  sample <- subsample(problem, 2000)
+  state <- evaluate(sample, pilot$theta, posterior = TRUE)
+  isTRUE(state$trace > 0.05 * sample$n)
+}
+
+# The likelihood of data without noise rises for ever, to no practical effect.
+is_noiseless <- function(problem, theta) {
+  isTRUE(theta$values[problem$layout$noise] < 1e-7 * problem$scales$noise)
 }

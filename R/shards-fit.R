@@ -21,11 +21,7 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
     scope = capture_scope(list(), extras$subset, home, shards$columns)
   )
   if (!is.null(extras$subset)) {
-    kept <- evaluate_variable(extras$subset, "subset", sample, home)
-    check_row_wise(
-      "subset",
-      is.logical(kept) && any(symbols_in(extras$subset) %in% shards$columns)
-    )
+    check_subset(extras$subset, sample, home)
   }
   frame <- bind_shards(ask_shards(shards, "witness",
     recipe = c(recipe, list(design = design)), share = share
@@ -88,6 +84,18 @@ check_row_wise <- function(label, row_wise) {
       "columns, each row on its own. Use constants in place of summaries such ",
       "as mean(x), or make the column in `read`."
     )
+  }
+}
+
+# A subset that goes row by row picks the same rows from any part of the sample,
+# its own two parts included.
+check_subset <- function(subset, sample, env) {
+  pick <- function(rows) evaluate_variable(subset, "subset", rows, env)
+  kept <- pick(sample)
+  check_row_wise("subset", is.logical(kept) && length(kept) == nrow(sample))
+  for (side in unique(kept[!is.na(kept)])) {
+    again <- pick(sample[kept %in% side, , drop = FALSE])
+    check_row_wise("subset", all(again %in% side))
   }
 }
 

@@ -75,7 +75,8 @@ draw_response <- function(fit, latent, noise, weights) {
   n <- length(latent)
   mean <- inverse_link(fit$family)(latent)
   switch(fit$family$family,
-    gaussian = mean + stats::rnorm(n) * sqrt(noise / weights),
+    gaussian = mean + stats::rnorm(n) *
+      sqrt(noise / ifelse(weights > 0, weights, NA)),
     poisson = stats::rpois(n, mean),
     binomial = {
       trials <- pmax(1, round(weights))

@@ -3,7 +3,7 @@
 
 pilot_rows <- 400
 
-# Returns a list of one or two pilots, each with `theta` and its `value` per
+# Returns a list of a few pilots, each with `theta` and its `value` per
 # row. A restart scatters the values that the user did not give.
 find_pilots <- function(problem, restart = 0) {
   exact <- as_pilot(problem, subsample(problem, pilot_rows, 1 + restart))
@@ -11,7 +11,7 @@ find_pilots <- function(problem, restart = 0) {
   if (!anyNA(problem$given[problem$layout$positive]) && restart == 0) {
     return(list(list(theta = theta, value = -Inf)))
   }
-  peaks <- scan_scales(exact, theta, 2^seq(1, -5.5, by = -1.3))
+  peaks <- scan_scales(exact, fundamental_periods(exact, theta), 2, 6)
   if (restart > 0) {
     peaks <- list(scatter_values(problem, peaks[[1]], restart))
   }
@@ -23,6 +23,10 @@ find_pilots <- function(problem, restart = 0) {
     pmin(pilots[[1]]$theta$values[lengths], 4 * problem$scales$unit[lengths])
   if (problem$n > 4 * pilot_rows) {
     pilots <- c(pilots, local_pilot(problem, pilots[[1]]$theta, theta))
+  }
+  # A sample may hold too few events to show anything.
+  if (exact$n < problem$n && !is_gaussian(problem$family)) {
+    pilots <- c(pilots, list(list(theta = theta, value = -Inf)))
   }
   pilots
 }
@@ -81,25 +85,55 @@ open_lengths <- function(problem) {
   kernel[has_length(problem$layout$table) & open[kernel]]
 }
 
-# Tries the length-scales at several multiples, each with much and with little
-# noise. Returns the best theta, and the next best peak if it is a rival.
-scan_scales <- function(problem, theta, multiples) {
+# Tries the length-scales at falling multiples of their present values, from
+# `longest` down, for at least `count` steps and then while that pays. Returns
+# the best theta, and the next best peak if it is a rival.
+scan_scales <- function(problem, theta, longest, count) {
   lengths <- open_lengths(problem)
-  if (length(lengths) == 0) {
-    multiples <- 1
+  try_step <- function(step) {
+    theta$values[lengths] <- theta$values[lengths] * longest / 2.5^(step - 1)
+    result <- scan_shares(problem, theta)
+    # Where the data cannot tell, the smoother start is the safer.
+    result$value <- result$value - step / 2
+    result
   }
-  tried <- lapply(multiples, function(multiple) {
-    theta$values[lengths] <- theta$values[lengths] * multiple
-    best_of(
-      lapply(c(0.5, 0.02), function(share) try_share(problem, theta, share))
-    )
-  })
+  if (length(lengths) == 0) {
+    return(list(try_step(1)$theta))
+  }
+  tried <- lapply(seq_len(count), try_step)
   values <- vapply(tried, `[[`, 0, "value")
-  peak <- values >= c(-Inf, values[-length(values)]) &
-    values > c(values[-1], -Inf)
-  peak <- which(peak & values > max(values) - 3 - 0.05 * problem$n)
+  while (count < 12 && values[count] > values[count - 1]) {
+    count <- count + 1
+    tried[[count]] <- try_step(count)
+    values[count] <- tried[[count]]$value
+  }
+  margin <- if (is_gaussian(problem$family)) problem$n else 0
+  peak <- which(
+    values >= c(-Inf, values[-count]) & values > c(values[-1], -Inf) &
+      values >= max(values) - margin
+  )
   peak <- utils::head(peak[order(-values[peak])], 2)
   lapply(tried[if (length(peak)) peak else 1], `[[`, "theta")
+}
+
+# Much noise, then less and less while that pays.
+scan_shares <- function(problem, theta) {
+  shares <- c(0.5, 0.02, if (is_gaussian(problem$family)) 10^-c(3.5, 5.5, 8))
+  best <- try_share(problem, theta, shares[1])
+  for (share in shares[-1]) {
+    trial <- try_share(problem, theta, share)
+    if (!trial$value > best$value) {
+      break
+    }
+    best <- trial
+  }
+  best
+}
+
+# For comparing starts: the objective, less the Laplace approximation's error.
+start_value <- function(problem, theta) {
+  state <- evaluate(problem, theta)
+  if (is.null(state)) -Inf else state$value + (state[["correction"]] %||% 0)
 }
 
 best_of <- function(results) {
@@ -112,7 +146,7 @@ try_share <- function(problem, theta, share) {
   open <- scaled & is.na(problem$given)
   if (!is_gaussian(problem$family)) {
     theta$values[open] <- theta$values[open] * 0.2 / share
-    return(list(theta = theta, value = value_at(problem, theta)))
+    return(list(theta = theta, value = start_value(problem, theta)))
   }
   noise <- share * problem$scales$noise
   theta$values <- with_noise(problem, theta$values, noise)
@@ -177,33 +211,8 @@ local_pilot <- function(problem, found, theta) {
   index <- unique(unlist(lapply(near, `[[`, "index")))
   local <- as_pilot(problem, with_rows(problem, take_rows(rows, index)))
   local$free[problem$layout$trend] <- FALSE
-  peak <- scan_scales(local, theta, radius * c(2, 0.6, 0.2))[[1]]
-  if (value_at(local, peak) > value_at(local, found) + 0.1 * local$n) {
+  peak <- scan_scales(local, theta, 2 * radius, 3)[[1]]
+  if (start_value(local, peak) > start_value(local, found) + 0.1 * local$n) {
     list(refine_pilots(local, list(peak)))
   }
-}
-
-# The highest peak of the periodogram along the first varying column, after a
-# cubic trend, for unevenly spaced data.
-strongest_period <- function(problem, columns) {
-  column <- columns[problem$scales$spread[columns] > 0][1]
-  rows <- problem$reference
-  if (is.na(column) || row_count(rows) < 8) {
-    return(NULL)
-  }
-  index <- private_sample(row_count(rows), 1000, 5)
-  x <- rows$x[index, column]
-  span <- diff(range(x))
-  if (span == 0) {
-    return(NULL)
-  }
-  x <- (x - min(x)) / span
-  y <- stats::.lm.fit(outer(x - 0.5, 0:3, "^"), rows$y[index])$residuals
-  power <- function(cycles) {
-    vapply(cycles, function(k) Mod(sum(y * exp(2i * pi * k * x))), 0)
-  }
-  distinct <- length(unique(rows$x[, column]))
-  cycles <- seq(1, max(2, min(distinct / 2, 2000)), by = 0.25)
-  cycles <- cycles[which.max(power(cycles))] + seq(-0.25, 0.25, by = 0.01)
-  span / cycles[which.max(power(cycles))]
 }

@@ -7,7 +7,7 @@
 #' @param x An `"sgp_fit"`, or its summary.
 #' @param object An `"sgp_fit"`.
 #' @param digits Whole number: the significant digits to print.
-#' @param ... Not used.
+#' @param ... Must be empty for `summary()`.
 #' @return `summary()`: a list of class `"summary.sgp_fit"`. It includes
 #'   `coefficients` (a numeric vector), `log_lik`, `residuals` (their quartiles,
 #'   or `NULL` without the rows), `bounds` (as [sgp_bounds()], or `NULL`) and
@@ -16,6 +16,7 @@
 #' summary(sgp_fit(eruptions ~ waiting, faithful, knots = 3))
 #' @export
 summary.sgp_fit <- function(object, ...) {
+  check_dots(...)
   fit <- check_fit(object, "object")
   out <- describe_fit(fit)
   if (!is.null(fit[["model"]])) {

@@ -6,14 +6,21 @@ update.sgp_fit <- function(object,
                            formula., # nolint: object_name.
                            ..., evaluate = TRUE) {
   fit <- check_fit(object, "object")
+  caller <- parent.frame()
   changes <- as.list(match.call(expand.dots = FALSE)$...)
   if (length(changes) > sum(nzchar(names(changes)))) {
     abort("Name each argument that update() should change.")
   }
-  env <- scope_environment(fit$design$scope, parent.frame())
+  # The values that the fit kept give way to those that the changes name.
+  scope <- fit$design$scope
+  named <- unlist(
+    lapply(c(changes, if (!missing(formula.)) formula.), all.names)
+  )
+  scope$values[Filter(function(name) exists(name, caller), named)] <- NULL
+  env <- scope_environment(scope, caller)
   call <- fit$call
   new_rows <- any(c("data", "x", "y") %in% names(changes))
-  if (!new_rows && needs_frame(fit, !missing(formula.))) {
+  if (!new_rows && needs_frame(fit, !missing(formula.), env)) {
     env <- list2env(list(`<data>` = frame_of(fit, "update()")), parent = env)
     call <- call_on_frame(call, fit$design, fit$model)
   }
@@ -28,15 +35,22 @@ update.sgp_fit <- function(object,
     return(call)
   }
   call[[1]] <- quote(sparsegp::sgp_fit)
-  eval(call, env)
+  explaining("update() could not repeat the call", eval(call, env))
 }
 
-# The call cannot reach appended rows or data that came to it as a value, and
+# The call cannot reach appended rows, or data that are no longer in sight; and
 # that of the x, y method has no formula to change.
-needs_frame <- function(fit, new_formula) {
-  lost <- c("<data>", "<x>", "<y>", "<weights>", "<offset>")
-  isTRUE(fit$appended) || any(all.names(fit$call) %in% lost) ||
-    new_formula && is.null(fit$call[["formula"]])
+needs_frame <- function(fit, new_formula, env) {
+  call <- as.list(fit$call)
+  sources <- unlist(
+    lapply(call[names(call) %in% c("data", "x", "y")], symbols_in)
+  )
+  seen <- vapply(
+    sources, function(name) !is.function(get0(name, env, ifnotfound = c)), NA
+  )
+  lost <- grepl("^<\\w+>$", all.names(fit$call))
+  isTRUE(fit$appended) || !all(seen) || any(lost) ||
+    new_formula && is.null(call[["formula"]])
 }
 
 # The same call, reading a stored frame that is named `<data>`.

@@ -12,7 +12,8 @@
 #' @param object An `"sgp_fit"` that kept its rows.
 #' @param parm Character or integer vector: which coefficients. If missing, all.
 #' @param level Number between 0 and 1: the intervals' probability.
-#' @param ... Not used by `vcov()`; must be empty for `confint()`.
+#' @param complete Logical: include aliased coefficients, as `NA`?
+#' @param ... Must be empty.
 #' @return A numeric matrix with a row for each coefficient: their covariance in
 #'   the units of [coef()], or the two ends of each interval.
 #' @examples
@@ -21,10 +22,13 @@
 #' confint(fit, "noise")
 #' @importFrom stats vcov
 #' @export
-vcov.sgp_fit <- function(object, ...) {
+vcov.sgp_fit <- function(object, complete = TRUE, ...) {
+  check_dots(...)
   fit <- check_fit(object, "object")
   slope <- ifelse(fit$layout$positive, fit$coefficients, 1)
-  log_covariance(fit, "vcov()") * outer(slope, slope)
+  kept <- check_flag(complete, "complete") | !fit$aliased
+  covariance <- log_covariance(fit, "vcov()") * outer(slope, slope)
+  covariance[kept, kept, drop = FALSE]
 }
 
 #' @rdname vcov.sgp_fit

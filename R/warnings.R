@@ -10,7 +10,10 @@ warn_about_fit <- function(fit, problem, result) {
     )
   }
   warn_about_mode(fit)
-  if (wants_more_knots(fit) && fit$control$maxit > 0) {
+  if (fit$control$maxit == 0) {
+    return(invisible())
+  }
+  if (wants_more_knots(fit)) {
     warn(
       "More knots were still improving the fit when it reached `max` = ",
       fit$selection$max, ". For a closer fit, use `knots = knots_auto(max = ",
@@ -18,6 +21,8 @@ warn_about_fit <- function(fit, problem, result) {
       class = "sgp_warning_knots"
     )
   }
+  warn_about_rounding(fit, problem, result$theta)
+  warn_about_dispersion(fit, problem, result$theta)
   pressed <- pressed_bounds(problem, result)
   if (length(pressed)) {
     warn(
@@ -44,13 +49,59 @@ warn_about_mode <- function(fit) {
   }
 }
 
+# Next to a huge kernel variance, the jitter or rounding sets the least noise
+# that can be seen. That matters unless it is tiny beside the response.
+warn_about_rounding <- function(fit, problem, theta) {
+  if (!isTRUE(fit$free[fit$layout$noise])) {
+    return(invisible())
+  }
+  noise <- theta$values[[fit$layout$noise]]
+  rows <- problem$reference
+  model <- model_of(fit)
+  model$knots <- rows$x[1, , drop = FALSE]
+  variance <- c(.Call(C_covariance, model, list(x = model$knots)))
+  precision <- max(fit$jitter, if (fit$method == "exact") 1e-15 * fit$nobs)
+  noise <- noise / mean(rows$weights %||% 1)
+  scatter <- stats::var(rows$y - (rows$offset %||% 0))
+  matters <- isTRUE(scatter > 0 && noise > 1e-4 * scatter)
+  if (matters && noise < precision * variance) {
+    warn(
+      "The kernel's variance is so far above the noise that rounding inflates ",
+      "the noise and blurs the fit. Put the response's level or trend in ",
+      "`mean`, or centre the inputs of a linear kernel.",
+      class = "sgp_warning_bound"
+    )
+  }
+}
+
+# Counts that vary more than their family allows have nowhere to put the excess
+# but the kernel, which then shrinks until each row stands alone.
+warn_about_dispersion <- function(fit, problem, theta) {
+  table <- fit$layout$table
+  lengths <- which(has_length(table) & fit$free[fit$layout$kernel])
+  tiny <- any(theta$values[lengths] < 0.02 * problem$scales$unit[lengths])
+  if (is_gaussian(fit$family) || max(table$leaf) > 1 || !tiny) {
+    return(invisible())
+  }
+  variance <- theta$values[["variance"]]
+  alone <- mean(cavity(problem, theta, fit$posterior)$variance)
+  if (alone > 0.02 && alone > 0.25 * variance) {
+    warn(
+      "The length-scale is so short that the kernel models each row's own ",
+      "scatter, and predicts little between rows. The responses are probably ",
+      "overdispersed: give the scatter its own term, with ",
+      "`kernel = kernel_se() + kernel_se()`.",
+      class = "sgp_warning_dispersion"
+    )
+  }
+}
+
 # The values held at a bound that costs likelihood. Data without noise push the
 # noise down and the variance up for ever, to no effect on the predictions.
 pressed_bounds <- function(problem, result) {
   layout <- problem$layout
   values <- result$theta$values
-  exact <- isTRUE(values[layout$noise] < 1e-6 * problem$scales$noise)
-  if (is.null(result$gradient) || exact) {
+  if (is.null(result$gradient) || is_noiseless(problem, result$theta)) {
     return(NULL)
   }
   at <- which(problem$free & layout$positive)

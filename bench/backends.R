@@ -5,16 +5,16 @@ describe_machine()
 train <- read_split()$train
 few <- train[seq_len(min(nrow(train), 2000)), ]
 
-jobs <- function(...) {
-  lapply(stats::setNames(nm = sgp_backends()), function(backend) {
-    evaluation(..., backend = backend)
-  })
-}
-times <- rbind(
-  "Titsias, m = 200" = race(jobs(train, knots = 200)),
-  "FIC, m = 200" = race(jobs(train, knots = 200, method = "fic")),
-  "Exact, n = 2,000" = race(jobs(few, method = "exact"))
+cases <- list(
+  "Titsias, m = 200" = list(train, knots = 200),
+  "FIC, m = 200" = list(train, knots = 200, method = "fic"),
+  "Exact, n = 2,000" = list(few, method = "exact")
 )
+times <- t(sapply(cases, function(case) {
+  race(lapply(stats::setNames(nm = sgp_backends()), function(backend) {
+    do.call(evaluation, c(case, backend = backend))
+  }))
+}))
 report("Seconds", data.frame(case = rownames(times), times))
 report("Time over \"blas\"", data.frame(
   case = rownames(times), times / times[, "blas"]

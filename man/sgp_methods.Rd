@@ -11,6 +11,7 @@
 \alias{residuals.sgp_fit}
 \alias{weights.sgp_fit}
 \alias{formula.sgp_fit}
+\alias{terms.sgp_fit}
 \alias{family.sgp_fit}
 \alias{model.frame.sgp_fit}
 \alias{update.sgp_fit}
@@ -33,6 +34,8 @@
 \method{weights}{sgp_fit}(object, ...)
 
 \method{formula}{sgp_fit}(x, ...)
+
+\method{terms}{sgp_fit}(x, ...)
 
 \method{family}{sgp_fit}(object, ...)
 
@@ -58,8 +61,8 @@ default is the first for \code{gaussian()} and the last for the other families.}
 \item \code{logLik()}: a \code{"logLik"}. \code{sigma()}, \code{nobs()}: a number.
 \item \code{knots()}: a matrix with a row for each knot and a column for each input.
 The knots of an exact fit are its rows.
-\item \code{formula()}, \code{family()}, \code{model.frame()}: a formula, a family object and a
-data frame.
+\item \code{formula()}, \code{terms()}, \code{family()}, \code{model.frame()}: a formula, its terms,
+a family object and a data frame.
 \item \code{update()}: an \code{"sgp_fit"}, or a call.
 }
 }

@@ -19,7 +19,10 @@ the kernel's variance lower.
 The fit is sound, but smoother than the data allow. Raise \code{max}, or give
 \code{knots} a count to accept it.
 \item \code{sgp_warning_bound}: a parameter ended at a bound with the likelihood still
-rising. Put a strong trend in \code{mean}, or change the kernel.
+rising, or rounding limited the noise. Put a strong trend in \code{mean}, or
+change the kernel.
+\item \code{sgp_warning_dispersion}: counts or proportions vary more than their family
+allows, and the kernel has shrunk to absorb that. Add a second kernel.
 \item \code{sgp_error_size}: the job would pass the memory limit, below.
 \item \code{sgp_error_no_data}: the method needs rows that the fit did not keep. Give
 \code{newdata}, or fit with \code{keep_data = TRUE}.
@@ -70,14 +73,18 @@ and \code{cov = TRUE} on about 15,000 rows. Set
 \code{options(sparsegp.max_memory = )} to a number of bytes, or \code{Inf}.
 \item \emph{Bounds.} The search keeps the kernel's variance within \code{1e-8} to \code{1e6}
 times the response's (\code{1e4} at most for the other families), the noise
-within \code{1e-10} to \code{1e6} times it, and length-scales within \code{1e-6} to \code{1e5}
+within \code{1e-13} to \code{1e6} times it, and length-scales within \code{1e-6} to \code{1e5}
 times their inputs' spread. Fixed values have no bounds.
+\item \emph{Precision.} A noise variance below about \code{jitter} times the kernel's
+variance (\code{1e-13} times, if exact) is overstated. Lower \code{jitter}, or move a
+steep trend into \code{mean}.
 \item \emph{Levels.} A category may have up to 500 levels. One with a level for nearly
 every row is refused, since it is usually numbers read as text.
 \item \emph{Scale.} The spread of each column must be within \code{1e-60} to \code{1e60}.
 \item \emph{Repeatability.} The same call gives the same fit on the same backend and
-number of threads. Others round differently, which can send the knots of a
-sparse fit to other, equally good places.
+number of threads. Others round differently, as do other units, and that
+can send free knots to other places. FIC is the most sensitive, since its
+objective has many optima.
 \item \emph{Threads} need OpenMP, which Apple's compiler lacks. A forked process, as
 in \code{\link[parallel:mclapply]{parallel::mclapply()}}, uses one. Windows has the 128-bit backend only.
 }

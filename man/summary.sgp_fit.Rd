@@ -15,7 +15,7 @@
 \arguments{
 \item{object}{An \code{"sgp_fit"}.}
 
-\item{...}{Not used.}
+\item{...}{Must be empty for \code{summary()}.}
 
 \item{x}{An \code{"sgp_fit"}, or its summary.}
 

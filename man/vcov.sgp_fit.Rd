@@ -5,14 +5,16 @@
 \alias{confint.sgp_fit}
 \title{Uncertainty of the coefficients}
 \usage{
-\method{vcov}{sgp_fit}(object, ...)
+\method{vcov}{sgp_fit}(object, complete = TRUE, ...)
 
 \method{confint}{sgp_fit}(object, parm, level = 0.95, ...)
 }
 \arguments{
 \item{object}{An \code{"sgp_fit"} that kept its rows.}
 
-\item{...}{Not used by \code{vcov()}; must be empty for \code{confint()}.}
+\item{complete}{Logical: include aliased coefficients, as \code{NA}?}
+
+\item{...}{Must be empty.}
 
 \item{parm}{Character or integer vector: which coefficients. If missing, all.}
 

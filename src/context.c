@@ -4,6 +4,10 @@
 #include <stdint.h>
 #include <string.h>
 
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
 /* A sanitiser build makes this 8, so that no overrun hides in the slack. */
 #ifndef CACHE_LINE
 #define CACHE_LINE 64
@@ -28,30 +32,62 @@ int lanes_for(const Context *ctx, double flops) {
   return (int)fmax(1, fmin(ctx->threads, flops / FLOPS_A_LANE));
 }
 
-static void run_wave(const Tasks *tasks, int first, int end) {
-  const int lanes = tasks->lanes;
-  if (lanes == 1) {
-    for (int task = first; task < end; task++)
-      tasks->run(tasks->job, task, 0);
-    return;
-  }
-  int next = first;
-#ifdef _OPENMP
-#pragma omp parallel for num_threads(lanes) schedule(static, 1)
-#endif
-  for (int lane = 0; lane < lanes; lane++) {
-    for (int task = first + lane;; task += lanes) {
-      if (!tasks->ordered) {
+typedef struct {
+  const Tasks *tasks;
+  int first, end, next;
+} Wave;
+
+static void run_lane(Wave *wave, int lane) {
+  const Tasks *const tasks = wave->tasks;
+  for (int task = wave->first + lane;; task += tasks->lanes) {
+    if (!tasks->ordered) {
 #ifdef _OPENMP
 #pragma omp atomic capture
 #endif
-        task = next++;
-      }
-      if (task >= end)
-        break;
-      tasks->run(tasks->job, task, lane);
+      task = wave->next++;
     }
+    if (task >= wave->end)
+      return;
+    tasks->run(tasks->job, task, lane);
   }
+}
+
+/* Returns 0 if it leaves the wave to the caller. When other programs hold the
+ * cores, a short wave waits far longer for a thread than it works. After such a
+ * wait, short waves run their lanes in turn for a while: the sums are the same.
+ */
+static int run_in_parallel(Wave *wave) {
+#ifdef _OPENMP
+  static double crowded_until = 0;
+  const Tasks *const tasks = wave->tasks;
+  const int lanes = tasks->lanes;
+  const double flops = tasks->flops * (wave->end - wave->first) / tasks->count;
+  const double start = omp_get_wtime();
+  if (lanes == 1 || (start < crowded_until && flops < FLOPS_A_WAVE))
+    return 0;
+  double work = 0;
+#pragma omp parallel for num_threads(lanes) schedule(static, 1)                \
+    reduction(+ : work)
+  for (int lane = 0; lane < lanes; lane++) {
+    const double begun = omp_get_wtime();
+    run_lane(wave, lane);
+    work += omp_get_wtime() - begun;
+  }
+  const double now = omp_get_wtime(), lost = now - start - work;
+  if (lost > 1e-3)
+    crowded_until = now + fmin(30 * lost, 1);
+  return 1;
+#else
+  (void)wave;
+  return 0;
+#endif
+}
+
+static void run_wave(const Tasks *tasks, int first, int end) {
+  Wave wave = {tasks, first, end, first};
+  if (!run_in_parallel(&wave))
+    for (int lane = 0; lane < tasks->lanes; lane++)
+      run_lane(&wave, lane);
 }
 
 void run_tasks(const Context *ctx, const Tasks *tasks) {

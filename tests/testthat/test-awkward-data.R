@@ -251,6 +251,34 @@ test_that("a variable from the workspace is never used in place of newdata", {
   expect_refusal(predict(sgp_fit(data$y ~ data$x), data), "data\\$x")
 })
 
+test_that("a factor keeps its levels and contrasts wherever it is used", {
+  set.seed(1)
+  data <- data.frame(a = runif(60), g = gl(3, 20, labels = c("p", "q", "r")))
+  data$y <- as.numeric(data$g) + rnorm(60, sd = 0.1)
+  fit <- sgp_fit(y ~ as.numeric(g), data, mean = ~ relevel(g, "q"))
+  for (g in list("r", factor("r"))) {
+    expect_equal(predict(fit, data.frame(g))[[1]], fitted(fit)[[60]])
+  }
+  contrasts(data$g) <- contr.sum(3)
+  expect_equal(
+    coef(sgp_fit(y ~ a, data, mean = ~g))[c("g1", "g2")],
+    coef(lm(y ~ g, data))[-1],
+    tolerance = 0.05
+  )
+  data$g[1:5] <- NA
+  expect_equal(nobs(sgp_fit(y ~ addNA(g), data)), 60)
+  expect_refusal(sgp_fit(y ~ a + (1 | a), data), "random effect")
+  expect_refusal(sgp_fit("y ~ a", data), "as.formula")
+})
+
+test_that("a response that is a duration keeps its units in new data", {
+  data <- sine_data(40)
+  data$y <- as.difftime(data$y, units = "hours")
+  fit <- sgp_fit(y ~ x, data)
+  units(data$y) <- "mins"
+  expect_equal(sgp_metrics(fit, data), sgp_metrics(fit))
+})
+
 test_that("a misspelt argument is never ignored", {
   data <- sine_data(30)
   fit <- sgp_fit(y ~ x, data)

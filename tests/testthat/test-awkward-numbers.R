@@ -66,22 +66,27 @@ for_each_model("the fit does not depend on the units", function(model) {
   x <- runif(200)
   y <- respond(model, sin(2 * pi * x))
   new <- c(0.1, 0.45, 0.8)
-  base <- fit_model(model, x, y, m = 6)
+  # FIC has many optima for its knots, and rounding picks among them.
+  fixed <- if (model$method == "fic") "knots"
+  base <- fit_model(model, x, y, m = 6, fixed = fixed)
   expected <- predict(base, new, "link", se.fit = TRUE)
+  free <- predict(fit_model(model, x, y, m = 6), new, "link", se.fit = TRUE)
   for (change in list(c(1e6, 0), c(1e-6, 0), c(1, 1e9))) {
-    fit <- fit_model(model, change[1] * x + change[2], y, m = 6)
+    move <- function(x) change[1] * x + change[2]
+    fit <- fit_model(model, move(x), y, m = 6, fixed = fixed)
     expect_lt(abs(logLik(fit) - logLik(base)), 1e-2)
-    expect_equal(
-      predict(fit, change[1] * new + change[2], "link", se.fit = TRUE),
-      expected,
+    expect_equal(predict(fit, move(new), "link", se.fit = TRUE), expected,
       tolerance = 1e-2
     )
+    moved <- predict(fit_model(model, move(x), y, m = 6), move(new), "link")
+    expect_lt(max(abs(moved - free$fit) / free$se.fit), 0.5)
   }
   if (is.null(model$family)) {
-    fit <- fit_model(model, x, 1e6 * y + 1e9, m = 6)
+    fit <- fit_model(model, x, 1e6 * y + 1e9, m = 6, fixed = fixed)
     expect_lt(abs(logLik(fit) + 200 * log(1e6) - logLik(base)), 1e-2)
     expect_equal(
-      (predict(fit, new) - 1e9) / 1e6, expected$fit, tolerance = 1e-3
+      (predict(fit, new) - 1e9) / 1e6, expected$fit,
+      tolerance = 1e-3
     )
     expect_equal(sigma(fit) / 1e6, sigma(base), tolerance = 1e-2)
   }
@@ -226,8 +231,10 @@ for_each_model("maxit warns, and keeps the best fit", function(model) {
 test_that("a bound that matters gives a warning that names it", {
   data <- sine_data()
   expect_warning(
-    sgp_fit(y ~ x, data, kernel = kernel_se(30, 1e5), fixed = "lengthscale"),
-    "bound on `variance`",
+    sgp_fit(y ~ x, data,
+      kernel = kernel_se(0.01, 1e9), noise = 1, knots = 3, fixed = "kernel"
+    ),
+    "bound on `noise`",
     class = "sgp_warning_bound"
   )
 })

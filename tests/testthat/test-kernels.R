@@ -81,7 +81,10 @@ test_that("kernels print as the code that makes them, and name their values", {
     "periodic.variance", "periodic.lengthscale", "periodic.period",
     "se2.variance", "se2.lengthscale.hp", "noise", "(Intercept)"
   ))
-  expect_same_fit(update(fit, kernel = fit$kernel, noise = sigma(fit)^2), fit)
+  again <- fit_as_given(mpg ~ wt + hp, mtcars,
+    kernel = fit$kernel, noise = sigma(fit)^2
+  )
+  expect_same_fit(again, fit)
 })
 
 test_that("a product estimates one variance, not two", {

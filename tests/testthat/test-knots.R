@@ -46,7 +46,9 @@ for (proposal in proposals) {
     )
     if (model$method == "fic") {
       # FIC is another model, with its own latent variances.
-      expect_lt(sqrt(mean((fitted(fit) - fitted(exact))^2)), 0.15 * sd(data$y))
+      test <- model_data(model, 2000)
+      loss <- function(fit) sgp_metrics(fit, test)[["nlpd"]]
+      expect_lt(loss(fit), loss(exact) + 0.1)
     } else {
       expect_lt(sgp_metrics(fit, data, exact)[["aukl"]], 0.02)
     }

@@ -248,6 +248,19 @@ test_that("accessors and update() behave as for lm()", {
   expect_refusal(predict(fit, interval = "credible"), "`interval`")
 })
 
+test_that("update() sees today's values, and rows that are out of sight", {
+  degree <- 2
+  fit <- sgp_fit(dist ~ speed, cars, mean = ~ poly(speed, degree))
+  degree <- 3
+  expect_length(coef(update(fit, mean = ~ poly(speed, degree))), 7)
+  expect_length(coef(update(fit, kernel = kernel_matern())), 6)
+  plain <- sgp_fit(dist ~ speed, cars)
+  inside <- lapply(list(cars), function(part) sgp_fit(dist ~ speed, part))
+  expect_same_fit(update(inside[[1]]), plain)
+  by_value <- do.call(sgp_fit, list(dist ~ speed, cars, family = gaussian))
+  expect_same_fit(update(by_value), plain)
+})
+
 for_each_model("print() and summary() describe the fit", function(model) {
   data <- model_data(model)
   data$a[1] <- NA

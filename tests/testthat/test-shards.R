@@ -165,6 +165,10 @@ test_that("faults name their shard, and leave the cluster usable", {
     cluster, list(cars, within(cars, dist[2] <- Inf)), identity
   )
   expect_refusal(sgp_fit(dist ~ speed, shards), "`dist` has an infinite")
+  expect_refusal(
+    sgp_fit(speed ~ log(speed), shards, subset = speed < mean(speed)),
+    "`subset` must be computed"
+  )
   expect_refusal(sgp_fit(dist ~ speed, shards, method = "exact"), "one place")
   expect_refusal(
     sgp_fit(dist ~ speed, shards, family = poisson), "Gaussian data only"

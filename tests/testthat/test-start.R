@@ -1,0 +1,89 @@
+# Data on which a careless start ends in a poor optimum.
+
+noisy <- function(x, f) data.frame(x = x, y = f(x) + rnorm(length(x), sd = 0.1))
+
+test_that("the noise is found beside a steep trend", {
+  set.seed(1)
+  shapes <- list(
+    function(x) 300 * x + sin(40 * x), function(x) 1e4 * x + sin(6 * x)
+  )
+  for (f in shapes) {
+    expect_no_warning(fit <- sgp_fit(y ~ x, noisy(runif(300), f)))
+    expect_equal(sigma(fit), 0.1, tolerance = 0.15)
+    expect_gt(sgp_metrics(fit, noisy(runif(2000), f))[["coverage"]], 0.9)
+  }
+})
+
+test_that("a level that drowns the noise in rounding gives a warning", {
+  expect_warning(
+    sgp_fit(y + 1e6 ~ x, sine_data(), mean = ~0, knots = 10), "rounding",
+    class = "sgp_warning_bound"
+  )
+})
+
+test_that("one wild input does not flatten the fit", {
+  data <- sine_data(300)
+  data$x[1] <- 999999
+  for (knots in list(NULL, 12)) {
+    expect_equal(
+      sigma(sgp_fit(y ~ x, data, knots = knots)), 0.1, tolerance = 0.15
+    )
+  }
+})
+
+test_that("a linear kernel finds slopes far from zero and on unlike scales", {
+  set.seed(1)
+  data <- noisy(runif(300, 2000, 2020), function(x) x / 10)
+  fit <- sgp_fit(y ~ x, data, kernel = kernel_linear())
+  expect_equal(sigma(fit), sigma(lm(y ~ x, data)), tolerance = 0.01)
+  data <- transform(
+    noisy(runif(300), function(x) 2 * x), z = runif(300, 0, 1e5)
+  )
+  fit <- sgp_fit(y ~ x + z, data, kernel = kernel_linear())
+  expect_equal(sigma(fit), sigma(lm(y ~ x + z, data)), tolerance = 0.01)
+})
+
+test_that("a period is found when its harmonic is stronger", {
+  set.seed(1)
+  f <- function(t) sin(2 * pi * t) / 2 + cos(4 * pi * t)
+  fit <- sgp_fit(y ~ x, noisy(runif(300, 0, 20), f), kernel = kernel_periodic())
+  expect_equal(coef(fit)[["period"]], 1, tolerance = 1e-3)
+})
+
+test_that("a plain effect on rare events is found", {
+  for (seed in 1:3) {
+    set.seed(seed)
+    data <- data.frame(x = runif(4000), z = runif(4000))
+    truth <- plogis(-6 + 3 * data$x)
+    data$y <- rbinom(4000, 1, truth)
+    fit <- sgp_fit(y ~ x + z, data, family = binomial)
+    expect_gt(cor(fitted(fit), truth), 0.8)
+  }
+})
+
+test_that("overdispersion gives a warning, whose remedy works", {
+  set.seed(1)
+  x <- runif(300)
+  rate <- exp(2 + sin(6 * x))
+  y <- rnbinom(300, mu = rate, size = 2)
+  expect_warning(
+    sgp_fit(x, y, family = poisson), "kernel_se\\(\\) \\+ kernel_se",
+    class = "sgp_warning_dispersion"
+  )
+  expect_no_warning(
+    fit <- sgp_fit(x, y, family = poisson, kernel = kernel_se() + kernel_se())
+  )
+  new <- runif(500)
+  expect_gt(cor(predict(fit, new), exp(sin(6 * new))), 0.9)
+})
+
+test_that("knots are not blamed for an outlier, or for having no noise", {
+  data <- sine_data(5000)
+  responses <- list(
+    replace(data$y, 1, 100), sin(6 * data$x), 2 * data$x, rep(3, 5000)
+  )
+  for (y in responses) {
+    expect_no_warning(fit <- sgp_fit(data$x, y))
+    expect_lt(nrow(knots(fit)), 50)
+  }
+})
