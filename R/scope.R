@@ -71,21 +71,25 @@ scope_environment <- function(scope, parent = globalenv()) {
 # A call's arguments are values, not expressions, when it came through
 # do.call() or update(). Formulas then bring environments and data bring bulk.
 slim_call <- function(call) {
-  by_row <- c("data", "x", "y", "weights", "offset", "subset")
-  for (i in seq_along(call)[-1]) {
-    value <- call[[i]]
-    if (inherits(value, "formula")) {
-      attributes(value) <- NULL
-      call[[i]] <- value
-    } else if (names(call)[i] == "family" && !is.language(value)) {
-      family <- as_family(value)
-      call[[i]] <- call(family$family, link = family$link)
-    } else if (is.function(value)) {
-      call[[i]] <- slim_value(value, "", NULL)
-    } else if (inherits(value, "sgp_shards") || !is.language(value) &&
-      names(call)[i] %in% by_row && utils::object.size(value) > 1e5) {
-      call[[i]] <- as.name(paste0("<", names(call)[i], ">"))
-    }
+  for (name in names(call)[-1]) {
+    call[name] <- list(slim_argument(call[[name]], name))
   }
   call
+}
+
+slim_argument <- function(value, name) {
+  if (inherits(value, "formula")) {
+    attributes(value) <- NULL
+  }
+  if (is.language(value)) {
+    return(value)
+  }
+  if (name == "family") {
+    family <- as_family(value)
+    return(call(family$family, link = family$link))
+  }
+  by_row <- name %in% c("data", "x", "y", "weights", "offset", "subset")
+  bulky <- inherits(value, "sgp_shards") ||
+    by_row && utils::object.size(value) > 1e5
+  if (bulky) as.name(paste0("<", name, ">")) else slim_value(value, "", NULL)
 }
