@@ -116,13 +116,15 @@ scan_scales <- function(problem, theta, longest, count) {
   lapply(tried[if (length(peak)) peak else 1], `[[`, "theta")
 }
 
-# Much noise, then less and less while that pays.
+# Much noise, then less and less while that clearly pays: a start with next to
+# none has no gradient to come back by.
 scan_shares <- function(problem, theta) {
   shares <- c(0.5, 0.02, if (is_gaussian(problem$family)) 10^-c(3.5, 5.5, 8))
   best <- try_share(problem, theta, shares[1])
   for (share in shares[-1]) {
     trial <- try_share(problem, theta, share)
-    if (!trial$value > best$value) {
+    margin <- if (share < 0.01) 0.1 * problem$n else 0
+    if (!trial$value > best$value + margin) {
       break
     }
     best <- trial

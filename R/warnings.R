@@ -21,10 +21,24 @@ warn_about_fit <- function(fit, problem, result) {
       class = "sgp_warning_knots"
     )
   }
-  warn_about_rounding(fit, problem, result$theta)
-  warn_about_dispersion(fit, problem, result$theta)
+  # The most specific cause comes first, and is the only one given.
   pressed <- pressed_bounds(problem, result)
-  if (length(pressed)) {
+  if (is_drowned(fit, problem, result$theta)) {
+    warn(
+      "The kernel's variance is so far above the noise that rounding inflates ",
+      "the noise and blurs the fit. Put the response's level or trend in ",
+      "`mean`, or centre the inputs of a linear kernel.",
+      class = "sgp_warning_bound"
+    )
+  } else if (is_overdispersed(fit, problem, result$theta)) {
+    warn(
+      "The length-scale is so short that the kernel models each row's own ",
+      "scatter, and predicts little between rows. The responses are probably ",
+      "overdispersed: give the scatter its own term, with ",
+      "`kernel = kernel_se() + kernel_se()`.",
+      class = "sgp_warning_dispersion"
+    )
+  } else if (length(pressed)) {
     warn(
       "The search stopped at a bound on ", enumerate(pressed), " with the ",
       "likelihood still rising, so this is the best fit within the bounds. A ",
@@ -51,9 +65,9 @@ warn_about_mode <- function(fit) {
 
 # Next to a huge kernel variance, the jitter or rounding sets the least noise
 # that can be seen. That matters unless it is tiny beside the response.
-warn_about_rounding <- function(fit, problem, theta) {
+is_drowned <- function(fit, problem, theta) {
   if (!isTRUE(fit$free[fit$layout$noise])) {
-    return(invisible())
+    return(FALSE)
   }
   noise <- theta$values[[fit$layout$noise]]
   rows <- problem$reference
@@ -63,37 +77,21 @@ warn_about_rounding <- function(fit, problem, theta) {
   precision <- max(fit$jitter, if (fit$method == "exact") 1e-15 * fit$nobs)
   noise <- noise / mean(rows$weights %||% 1)
   scatter <- stats::var(rows$y - (rows$offset %||% 0))
-  matters <- isTRUE(scatter > 0 && noise > 1e-4 * scatter)
-  if (matters && noise < precision * variance) {
-    warn(
-      "The kernel's variance is so far above the noise that rounding inflates ",
-      "the noise and blurs the fit. Put the response's level or trend in ",
-      "`mean`, or centre the inputs of a linear kernel.",
-      class = "sgp_warning_bound"
-    )
-  }
+  isTRUE(scatter > 0 && noise > 1e-4 * scatter) && noise < precision * variance
 }
 
 # Counts that vary more than their family allows have nowhere to put the excess
 # but the kernel, which then shrinks until each row stands alone.
-warn_about_dispersion <- function(fit, problem, theta) {
+is_overdispersed <- function(fit, problem, theta) {
   table <- fit$layout$table
   lengths <- which(has_length(table) & fit$free[fit$layout$kernel])
   tiny <- any(theta$values[lengths] < 0.02 * problem$scales$unit[lengths])
   if (is_gaussian(fit$family) || max(table$leaf) > 1 || !tiny) {
-    return(invisible())
+    return(FALSE)
   }
   variance <- theta$values[["variance"]]
   alone <- mean(cavity(problem, theta, fit$posterior)$variance)
-  if (alone > 0.02 && alone > 0.25 * variance) {
-    warn(
-      "The length-scale is so short that the kernel models each row's own ",
-      "scatter, and predicts little between rows. The responses are probably ",
-      "overdispersed: give the scatter its own term, with ",
-      "`kernel = kernel_se() + kernel_se()`.",
-      class = "sgp_warning_dispersion"
-    )
-  }
+  alone > 0.02 && alone > 0.25 * variance
 }
 
 # The values held at a bound that costs likelihood. Data without noise push the

@@ -40,7 +40,7 @@ contenders <- list(
       gplite::lik_gaussian(sigma = sd(y) / 3), gplite::method_fitc(200)
     )
     fit <- suppressWarnings(
-      gplite::gp_optim(model, x, y, max_iter = 40, verbose = FALSE)
+      gplite::gp_optim(model, x, y, max_iter = 20, verbose = FALSE)
     )
     function(new) gplite::gp_pred(fit, new)$mean
   },

@@ -90,7 +90,9 @@ test_that("response predictions average the inverse link over the posterior", {
 
 test_that("prediction intervals for counts are the quantiles of draws", {
   set.seed(3)
-  fit <- sgp_fit(1860:1959, 5 * discoveries, family = poisson())
+  fit <- fit_as_given(1860:1959, 5 * discoveries,
+    family = poisson(), kernel = kernel_se(15, 1)
+  )
   new <- c(1885, 1930, 1975)
   draws <- simulate(fit, 20000, newdata = new)
   expected <- t(apply(draws, 1, quantile, c(0.1, 0.9), type = 1))
