@@ -61,7 +61,7 @@ grow_knots <- function(problem, pilots, current, m, knots) {
   move <- if (m < knots$distinct) moving_knots(problem, initial)
   gaussian <- is_gaussian(problem$family)
   theta <- if (uses_batches(problem, m)) {
-    follow_batches(problem, initial, move, 100)
+    restore_noise(problem, follow_batches(problem, initial, move, 100))
   } else {
     optimise(if (gaussian) problem else sample, initial, move,
       maxit = min(problem$control$maxit, 30), tolerance = knots$tolerance / 20

@@ -15,7 +15,8 @@ early_sample <- function(problem, m) {
 warm_up <- function(problem, theta, move) {
   m <- nrow(theta$knots)
   if (uses_batches(problem, m)) {
-    return(follow_batches(problem, theta, move, if (length(move)) 400 else 80))
+    theta <- follow_batches(problem, theta, move, if (length(move)) 400 else 80)
+    return(restore_noise(problem, theta))
   }
   sample <- if (!is_gaussian(problem$family)) {
     early_sample(problem, m)
@@ -91,6 +92,31 @@ follow_batches <- function(problem, theta, move, steps) {
     par <- pmin(packing$upper, pmax(packing$lower, par + rate * shift))
   }
   packing$unpack(par)
+}
+
+# A batch's m weights fit its own noise, which so comes out too low by about m
+# over its rows. One Newton step on far more rows puts that right.
+restore_noise <- function(problem, theta) {
+  names <- problem$layout$names
+  at <- which(names %in% c("noise", "noise.(Intercept)") & problem$free)
+  if (length(at) == 0 || problem$control$maxit == 0) {
+    return(theta)
+  }
+  size <- max(5e4, 400 * nrow(theta$knots))
+  sample <- subsample(problem, size, problem$stream + 6)
+  state <- if (sample$n < problem$n) {
+    evaluate_batch(problem, sample, theta, gradient = TRUE)
+  } else {
+    problem$method <- "titsias"
+    evaluate(problem, theta, gradient = TRUE)
+  }
+  if (!is.null(state)) {
+    factor <- min(2, max(0.5, 1 + 2 * state$gradient[at] / sample$n))
+    value <- theta$values[[at]]
+    theta$values[at] <-
+      if (names[at] == "noise") value * factor else value + log(factor)
+  }
+  theta
 }
 
 # Adam moves each coordinate by about its rate, so these are distances that

@@ -22,8 +22,8 @@ whole_job <- function(n, d, m, family = "gaussian") {
   )
 }
 jobs <- list(
-  list(1e4, 4, 200), list(1e5, 4, 200), list(3e5, 4, 200), list(1e6, 4, 200),
-  list(1e5, 4, 50), list(1e5, 4, 100), list(1e5, 4, 400), list(1e6, 2, NULL),
+  list(1e4, 4, 200), list(1e5, 4, 200), list(1e6, 4, 200),
+  list(1e5, 4, 50), list(1e5, 4, 100), list(1e6, 2, NULL),
   list(1e5, 2, 100, "binomial")
 )
 report(
