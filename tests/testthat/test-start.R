@@ -91,10 +91,9 @@ test_that("knots are not blamed for an outlier, or for having no noise", {
 test_that("steps on batches do not leave the noise too low", {
   data <- sine_data(30000, cycles = 35)
   fit <- sgp_fit(y ~ x, data,
-    knots = 100, control = sgp_control(tolerance = 1)
+    knots = 100, control = sgp_control(tolerance = 1, keep_path = TRUE)
   )
   path <- sgp_path(fit)
-  warmed <- path$objective[path$rows == 30000][1]
-  expect_lt((c(logLik(fit)) - warmed) / 30000, 1e-3)
+  expect_equal(sqrt(path$noise[path$rows == 30000][1]), 0.1, tolerance = 0.015)
   expect_equal(sigma(fit), 0.1, tolerance = 0.015)
 })
