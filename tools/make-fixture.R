@@ -17,6 +17,8 @@ fixture <- lapply(tests$all_models, function(model) {
   fit <- do.call(sparsegp::sgp_fit, c(model, list(
     formula = y ~ poly(a, 2) + g + day, data = data[1:20, ], weights = quote(w),
     kernel = kernel, mean = ~a, knots = if (model$method != "exact") 4,
+    # Well conditioned, so that every CPU gives the same results.
+    noise = if (is.null(model$family)) 0.1,
     control = sparsegp::sgp_control(maxit = 0, keep_path = TRUE)
   )))
   new <- data[21:25, ]
