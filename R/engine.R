@@ -128,14 +128,15 @@ working_rows <- function(rows, state) {
   rows
 }
 
-# The latent `mean` without the trend and, if asked for, the `variance` and its
-# two parts (see src/model/predict.h).
+# The latent `mean` without the trend and, if asked for, the `variance`.
 predict_latent <- function(model, state, x, variance) {
-  out <- .Call(C_predict, model, state, list(x = x, variance = variance))
-  if (variance) {
-    out$variance <- out$residual + out$spread
-  }
-  out
+  .Call(C_predict, model, state, list(x = x, variance = variance))
+}
+
+# The same, with the variance as its two parts (see src/model/predict.h).
+predict_parts <- function(model, state, x) {
+  out <- .Call(C_predict, model, state, list(x = x, variance = 2L))
+  list(mean = out$mean, residual = out$variance, spread = out$spread)
 }
 
 prior_mean <- function(model, rows) {

@@ -32,10 +32,11 @@ grow_while_paid <- function(problem, pilots, knots) {
     m <- next_count(current$m, most)
     grown <- grow_knots(problem, pilots, current, m, knots)
     price <- knots$tolerance * max(1, (m - current$m) / 25)
-    paid <- grown$gain > price || grown$short
+    gain <- grown$fair - current$fair
+    paid <- gain > price || grown$short
     # A last batch that is placed already is worth keeping, the more so the
     # fewer the knots are.
-    if (paid || grown$gain > price * min(1, m / 1000)) {
+    if (paid || gain > price * min(1, m / 1000)) {
       current <- grown
     }
   }
@@ -52,9 +53,9 @@ next_count <- function(m, most) {
   if (count > 0.8 * most) most else count
 }
 
-# One round: the fit with m knots, as `theta`. `gain` is per row over `current`;
-# `short` says that a pilot did clearly better, and `complete` that the knots
-# leave next to nothing unexplained.
+# One round: the fit with m knots, as `theta`. `fair` is its value per row, on
+# the same rows in every round; `short` says that a pilot did clearly better,
+# and `complete` that the knots leave next to nothing unexplained.
 grow_knots <- function(problem, pilots, current, m, knots) {
   sample <- early_sample(problem, m)
   initial <- grown_start(problem, sample, pilots, current, m, knots$distinct)
@@ -78,9 +79,7 @@ grow_knots <- function(problem, pilots, current, m, knots) {
       m == knots$distinct, missed < knots$tolerance / 20,
       is_noiseless(problem, theta)
     ),
-    gain = if (!is.null(current)) {
-      (state$fair - judge_knots(problem, judges, current$theta)$fair) / judges$n
-    }
+    fair = state$fair / judges$n
   )
 }
 

@@ -11,10 +11,9 @@ search_oat <- function(problem, pilots, knots) {
   )
   note_step(problem, current$theta, current$value, record = TRUE)
   current <- add_knots(problem, current, propose, knots, most)
-  short <- lacks_knots(
-    problem, pilots, current$theta, current$value / problem$n
-  )
-  if (current$stopped == "converged" && short) {
+  stuck <- current$stopped == "converged" &&
+    lacks_knots(problem, pilots, current$theta, current$value / problem$n)
+  if (stuck) {
     pilot <- best_of(pilots)
     current <- escape_noise(problem, current, pilot, propose, knots, most)
   }
@@ -45,12 +44,11 @@ add_knots <- function(problem, current, propose, knots, most) {
   while (small_gains < 2 && nrow(current$theta$knots) < most) {
     grown <- add_knot(problem, current, propose, knots)
     gain <- (grown$value %||% -Inf) - current$value
-    small_gains <- if (gain < knots$tolerance) small_gains + 1 else 0
+    small <- gain <= 0 || gain < knots$tolerance
+    small_gains <- if (small) small_gains + 1 else 0
     if (gain > 0) {
       current <- grown
       note_step(problem, current$theta, current$value, record = TRUE)
-    } else if (knots$tolerance == 0) {
-      small_gains <- small_gains + 1
     }
   }
   current$stopped <- if (small_gains < 2) "max" else "converged"

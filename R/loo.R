@@ -47,10 +47,10 @@ cavity <- function(problem, theta, state) {
       variance = pmax(1 / precision - s, 0), noise = noise
     ))
   }
-  latent <- predict_latent(model, state, rows$x, TRUE)
+  latent <- predict_parts(model, state, rows$x)
   mean <- latent$mean + prior_mean(model, rows)
   exact <- problem$method == "exact"
-  shared <- if (exact) latent$variance else latent$spread
+  shared <- if (exact) latent$residual else latent$spread
   leverage <- shared / (s + if (problem$method == "fic") latent$residual else 0)
   rest <- pmax(1 - leverage, .Machine$double.eps)
   list(

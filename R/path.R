@@ -1,9 +1,10 @@
 #' The history of a fit
 #'
 #' One row for each step that improved the objective and, where knots were
-#' selected, for each round. Early steps on a large data set use a sample, and
-#' their objective is for that many `rows`. With restarts, it is the history of
-#' the search that won.
+#' selected, for each round. Early steps on a large data set use samples: their
+#' objective is for that many `rows`, and can fall from one sample to the next.
+#' With restarts, it is the history of the search that won, though `evaluations`
+#' counts the earlier searches too.
 #'
 #' @param fit An `"sgp_fit"`.
 #' @return A data frame with the columns `step` (from 0), `stage` (`"select"` or

@@ -15,14 +15,13 @@ early_sample <- function(problem, m) {
 warm_up <- function(problem, theta, move) {
   m <- nrow(theta$knots)
   if (uses_batches(problem, m)) {
-    theta <- follow_batches(problem, theta, move, if (length(move)) 400 else 80)
+    theta <- follow_batches(problem, theta, move, if (length(move)) 300 else 80)
     return(restore_noise(problem, theta))
   }
-  sample <- if (!is_gaussian(problem$family)) {
-    early_sample(problem, m)
-  } else {
-    problem
+  if (is_gaussian(problem$family)) {
+    return(theta)
   }
+  sample <- early_sample(problem, m)
   while (sample$n < problem$n) {
     theta <- optimise(sample, theta, move,
       maxit = min(problem$control$maxit, 40), tolerance = 5e-5
@@ -41,6 +40,9 @@ warm_up <- function(problem, theta, move) {
 evaluate_batch <- function(problem, batch, theta, gradient = FALSE) {
   copies <- problem$n / batch$n
   batch$method <- "titsias"
+  if (copies == 1) {
+    return(evaluate(batch, theta, gradient))
+  }
   rows <- batch$rows
   batch$rows$weights <- rep_len(copies * (rows$weights %||% 1), batch$n)
   state <- evaluate(batch, theta, gradient)
@@ -60,9 +62,9 @@ evaluate_batch <- function(problem, batch, theta, gradient = FALSE) {
   state
 }
 
-# Adam (Kingma and Ba 2015) on a fresh batch at each step, with a rate that
-# falls to zero. It gets as far as optim() does on all rows, several times
-# sooner, and leaves the last digits to optim().
+# Adam with Nesterov's look-ahead (Dozat 2016) on a fresh batch at each step,
+# with a rate that falls to zero. It gets as far as optim() does on all rows,
+# several times sooner, and leaves the last digits to optim().
 follow_batches <- function(problem, theta, move, steps) {
   steps <- min(steps, problem$control$maxit)
   if (steps == 0 || !any(problem$free) && length(move) == 0) {
@@ -86,9 +88,10 @@ follow_batches <- function(problem, theta, move, steps) {
     slope <- packing$pull_back(state$gradient) / batch$n
     velocity <- 0.9 * velocity + 0.1 * slope
     square <- 0.98 * square + 0.02 * slope^2
-    rate <- 0.05 * min(1, 2.5 * (1 - step / (steps + 1)))
+    rate <- 0.1 * min(1, 2.5 * (1 - step / (steps + 1)))
+    ahead <- (0.9 * velocity + 0.1 * slope) / (1 - 0.9^(step + 1))
     # The floor keeps a slope of mere rounding error from becoming a full step.
-    shift <- velocity / (1 - 0.9^step) / (sqrt(square / (1 - 0.98^step)) + 1e-7)
+    shift <- ahead / (sqrt(square / (1 - 0.98^step)) + 1e-7)
     par <- pmin(packing$upper, pmax(packing$lower, par + rate * shift))
   }
   packing$unpack(par)
@@ -104,12 +107,7 @@ restore_noise <- function(problem, theta) {
   }
   size <- max(5e4, 400 * nrow(theta$knots))
   sample <- subsample(problem, size, problem$stream + 6)
-  state <- if (sample$n < problem$n) {
-    evaluate_batch(problem, sample, theta, gradient = TRUE)
-  } else {
-    problem$method <- "titsias"
-    evaluate(problem, theta, gradient = TRUE)
-  }
+  state <- evaluate_batch(problem, sample, theta, gradient = TRUE)
   if (!is.null(state)) {
     factor <- min(2, max(0.5, 1 + 2 * state$gradient[at] / sample$n))
     value <- theta$values[[at]]
@@ -127,5 +125,5 @@ batch_steps <- function(problem, theta) {
   values[layout$trend] <- sqrt(problem$scales$signal) / 4
   values[layout$names == "(Intercept)"] <- sqrt(problem$scales$signal)
   values[layout$kernel] <- period_steps(problem, theta)
-  list(values = values, knots = knot_lengths(problem, theta))
+  list(values = values, knots = knot_lengths(problem, theta) / 2)
 }

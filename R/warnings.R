@@ -81,12 +81,18 @@ is_drowned <- function(fit, problem, theta) {
 }
 
 # Counts that vary more than their family allows have nowhere to put the excess
-# but the kernel, which then shrinks until each row stands alone.
+# but the kernel, which then shrinks until each row stands alone. A single
+# trial's variance follows from its mean, so it has no excess.
 is_overdispersed <- function(fit, problem, theta) {
   table <- fit$layout$table
   lengths <- which(has_length(table) & fit$free[fit$layout$kernel])
   tiny <- any(theta$values[lengths] < 0.02 * problem$scales$unit[lengths])
-  if (is_gaussian(fit$family) || max(table$leaf) > 1 || !tiny) {
+  counts <- switch(fit$family$family,
+    gaussian = FALSE,
+    binomial = any(problem$reference$weights > 1),
+    poisson = TRUE
+  )
+  if (!counts || max(table$leaf) > 1 || !tiny) {
     return(FALSE)
   }
   variance <- theta$values[["variance"]]

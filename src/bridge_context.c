@@ -60,7 +60,8 @@ Context *get_context(SEXP model, int extent, double flops) {
   Context *const ctx = allocate(sizeof(Context));
   ctx->simd = find_simd(name);
   ctx->use_blas = strcmp(name, "blas") == 0;
-  ctx->threads = ctx->use_blas ? 1 : min_int(usable_threads(threads), 256);
+  ctx->threads =
+      ctx->use_blas ? 1 : min_int(usable_threads(threads), MAX_LANES);
   ctx->threads = lanes_for(ctx, flops);
   ctx->allocate = allocate;
   ctx->mark = vmaxget;

@@ -26,20 +26,23 @@ static Posterior get_posterior(const Context *ctx, SEXP model, SEXP state) {
   return posterior;
 }
 
+/* rows$variance is the number of parts to give the variance in. */
 SEXP call_predict(SEXP model, SEXP state, SEXP rows) {
-  const char *names[] = {"mean", "residual", "spread", ""};
+  const char *names[] = {"mean", "variance", "spread", ""};
   const Points x = get_points(rows, "x", get_inputs(model));
   const int m = get_knots(model).n;
-  const int variance = get_integer(rows, "variance", 0, 1);
+  const int parts = get_integer(rows, "variance", 0, 2), variance = parts > 0;
   const Context *const ctx =
       get_context(model, variance ? m : 0, (50.0 + variance * m) * m * x.n);
   const Posterior posterior = get_posterior(ctx, model, state);
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   const size_t n = (size_t)x.n;
-  double *const mean = put_doubles(out, "mean", n);
-  double *const residual = variance ? put_doubles(out, "residual", n) : NULL;
-  double *const spread = variance ? put_doubles(out, "spread", n) : NULL;
-  predict_rows(ctx, &posterior, x, mean, residual, spread);
+  Moments moments = {.mean = put_doubles(out, "mean", n)};
+  if (variance)
+    moments.variance = put_doubles(out, "variance", n);
+  if (parts == 2)
+    moments.spread = put_doubles(out, "spread", n);
+  predict_rows(ctx, &posterior, x, moments);
   UNPROTECT(1);
   return out;
 }

@@ -32,30 +32,42 @@ int lanes_for(const Context *ctx, double flops) {
   return (int)fmax(1, fmin(ctx->threads, flops / FLOPS_A_LANE));
 }
 
+enum { QUEUE = 2 * MAX_LANES };
+
+/* Tasks from `next` up to `free_end` wait for no other. Each later one joins
+ * the queue when the one before it in its strand is done. */
 typedef struct {
   const Tasks *tasks;
-  int first, end, next;
+  int first, end, next, free_end;
+  int queue[QUEUE], head, tail;
 } Wave;
 
-static void run_lane(Wave *wave, int lane) {
-  const Tasks *const tasks = wave->tasks;
-  for (int task = wave->first + lane;; task += tasks->lanes) {
-    if (!tasks->ordered) {
+/* The task to run after `done`, or -1 if the other lanes hold all the rest. */
+static int claim(Wave *wave, int done) {
+  const int strands = wave->tasks->strands;
+  int task = -1;
 #ifdef _OPENMP
-#pragma omp atomic capture
+#pragma omp critical(sparsegp_claim)
 #endif
+  {
+    if (done >= 0 && strands > 0 && done < wave->end - strands)
+      wave->queue[wave->tail++ % QUEUE] = done + strands;
+    if (wave->next < wave->free_end)
       task = wave->next++;
-    }
-    if (task >= wave->end)
-      return;
-    tasks->run(tasks->job, task, lane);
+    else if (wave->head < wave->tail)
+      task = wave->queue[wave->head++ % QUEUE];
   }
+  return task;
+}
+
+static void run_lane(Wave *wave, int lane) {
+  for (int task = claim(wave, -1); task >= 0; task = claim(wave, task))
+    wave->tasks->run(wave->tasks->job, task, lane);
 }
 
 /* Returns 0 if it leaves the wave to the caller. When other programs hold the
  * cores, a short wave waits far longer for a thread than it works. After such a
- * wait, short waves run their lanes in turn for a while: the sums are the same.
- */
+ * wait, short waves run on one lane for a while: the sums are the same. */
 static int run_in_parallel(Wave *wave) {
 #ifdef _OPENMP
   static double crowded_until = 0;
@@ -84,15 +96,22 @@ static int run_in_parallel(Wave *wave) {
 }
 
 static void run_wave(const Tasks *tasks, int first, int end) {
-  Wave wave = {tasks, first, end, first};
+  const int strands = tasks->strands > 0 ? tasks->strands : end - first;
+  Wave wave = {.tasks = tasks,
+               .first = first,
+               .end = end,
+               .next = first,
+               .free_end = first + min_int(strands, end - first)};
   if (!run_in_parallel(&wave))
-    for (int lane = 0; lane < tasks->lanes; lane++)
-      run_lane(&wave, lane);
+    for (int task = first; task < end; task++)
+      tasks->run(tasks->job, task, 0);
 }
 
 void run_tasks(const Context *ctx, const Tasks *tasks) {
-  const double each = FLOPS_A_WAVE * tasks->count / fmax(tasks->flops, 1);
-  const double least = tasks->ordered || tasks->lanes == 1 ? 1 : 4;
+  /* Lanes meet at each poll, and several never run on the BLAS. */
+  const double flops = (tasks->lanes > 1 ? 3 : 1) * FLOPS_A_WAVE;
+  const double each = flops * tasks->count / fmax(tasks->flops, 1);
+  const double least = tasks->strands > 0 || tasks->lanes == 1 ? 1 : 4;
   const int wave = tasks->lanes * (int)fmax(least, fmin(each, 1e5));
   for (int first = 0; first < tasks->count; first += wave) {
     run_wave(tasks, first, min_int(tasks->count, first + wave));

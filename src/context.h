@@ -5,6 +5,8 @@
 
 #include "simd/simd.h"
 
+enum { MAX_LANES = 256 };
+
 typedef struct {
   const Simd *simd;
   int use_blas;     /* products go to R's BLAS, and threads is 1 */
@@ -41,11 +43,15 @@ double *new_zeros(const Context *ctx, size_t count);
 /* How many lanes a job of this many flops repays. */
 int lanes_for(const Context *ctx, double flops);
 
-/* `count` tasks that cost `flops` in all. With `ordered`, lane l runs tasks
- * l, l + lanes, ... in turn, so sums kept by lane repeat exactly. A task may
- * not allocate, poll or call R. */
+/* With strands to spare, a fast core takes work from a slow one. */
+static inline int strands_for(int lanes) { return lanes + (lanes + 2) / 4; }
+
+/* `count` tasks that cost `flops` in all, each taken by whichever lane is free.
+ * Unless `strands` is 0, task t is in strand t % strands, whose tasks run in
+ * turn, so sums kept by strand repeat exactly. A task may not allocate, poll or
+ * call R. */
 typedef struct {
-  int count, lanes, ordered;
+  int count, lanes, strands;
   double flops;
   void (*run)(const void *job, int task, int lane);
   const void *job;

@@ -166,16 +166,25 @@ void kernel_diagonal_adjoint(KernelTile *tile, const double *h) {
   backward(tile, h, 1);
 }
 
-void kernel_collect(const KernelTile *tile, double *d_parameters,
-                    double *d_knots, double knot_weight) {
+static void clear(double *x, size_t count) {
+  memset(x, 0, count * sizeof(double));
+}
+
+void kernel_collect(KernelTile *tile, double *d_parameters, double *d_knots,
+                    double knot_weight) {
   const Kernel *const kernel = tile->kernel;
   for (int p = 0; p < kernel->n_parameters; p++)
     d_parameters[p] += tile->derivatives[p];
+  clear(tile->derivatives, (size_t)kernel->n_parameters);
   for (int t = 0; t < kernel->n_nodes; t++) {
     const KernelNode *const node = kernel->nodes + t;
     const Leaf *const leaf = leaf_of(node);
-    if (leaf)
-      leaf->collect(tile, node, tile->nodes + t, d_parameters + node->first,
-                    d_knots, knot_weight);
+    const NodeTile *const work = tile->nodes + t;
+    if (!leaf)
+      continue;
+    leaf->collect(tile, node, work, d_parameters + node->first, d_knots,
+                  knot_weight);
+    clear(work->dz, area(kernel->ld, node->n_features));
+    clear(work->sums, area(SIMD_PAD, node->n_features + 1));
   }
 }

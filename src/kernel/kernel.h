@@ -21,7 +21,7 @@ typedef enum {
 } KernelType;
 
 /* The most rows in a tile. */
-enum { TILE_ROWS = 96 };
+enum { TILE_ROWS = 192 };
 
 /* n points in a matrix with leading dimension ld. */
 typedef struct {
@@ -95,9 +95,9 @@ void kernel_adjoint(KernelTile *tile, double *g);
 const double *kernel_diagonal(KernelTile *tile, Points rows);
 void kernel_diagonal_adjoint(KernelTile *tile, const double *h);
 
-/* Adds what the adjoints gathered to the derivatives for the logs of the
- * parameters and, times knot_weight, to those for the knots (unless NULL). */
-void kernel_collect(const KernelTile *tile, double *d_parameters,
-                    double *d_knots, double knot_weight);
+/* Moves what the adjoints gathered into the derivatives for the logs of the
+ * parameters and, times knot_weight, those for the knots (unless NULL). */
+void kernel_collect(KernelTile *tile, double *d_parameters, double *d_knots,
+                    double knot_weight);
 
 #endif

@@ -12,7 +12,8 @@ typedef struct {
   double jitter;
   double *out;     /* when filling */
   const double *g; /* for the adjoint */
-  KernelTile **tiles;
+  int strands;
+  KernelTile **tiles; /* one for each strand, or for each lane if none */
   double **seeds;
 } Walk;
 
@@ -35,15 +36,16 @@ static void gather_seed(const Walk *walk, const KernelTile *tile, int first_row,
 
 static void walk_task(const void *job, int task, int lane) {
   const Walk *const walk = job;
-  KernelTile *const tile = walk->tiles[lane];
+  const int strand = walk->strands > 0 ? task % walk->strands : lane;
+  KernelTile *const tile = walk->tiles[strand];
   const int m = walk->kernel->knots.n, first = task * ROWS;
   const Points rows = some_points(walk->rows, first, ROWS);
   for (int j = walk->lower ? first : 0; j < m; j += KNOTS) {
     const int count = min_int(KNOTS, m - j);
     const double *const k = kernel_fill(tile, rows, j, count);
     if (walk->g) {
-      gather_seed(walk, tile, first, walk->seeds[lane]);
-      kernel_adjoint(tile, walk->seeds[lane]);
+      gather_seed(walk, tile, first, walk->seeds[strand]);
+      kernel_adjoint(tile, walk->seeds[strand]);
     } else {
       for (int i = 0; i < rows.n; i++)
         memcpy(walk->out + j + area(first + i, m), k + area(i, tile->ld),
@@ -58,6 +60,7 @@ static void run_walk(const Context *ctx, Walk walk, double *d_parameters,
   const int m = walk.kernel->knots.n, adjoint = walk.g != NULL;
   const double flops = kernel_flops(walk.kernel) * m * walk.rows.n;
   const int lanes = lanes_for(ctx, flops);
+  walk.strands = adjoint ? lanes : 0;
   walk.tiles = ctx->allocate((size_t)lanes * sizeof(KernelTile *));
   walk.seeds = ctx->allocate((size_t)lanes * sizeof(double *));
   for (int lane = 0; lane < lanes; lane++) {
@@ -66,8 +69,12 @@ static void run_walk(const Context *ctx, Walk walk, double *d_parameters,
     walk.seeds[lane] =
         adjoint ? new_doubles(ctx, area(walk.tiles[lane]->ld, ROWS)) : NULL;
   }
-  const Tasks tasks = {
-      count_blocks(walk.rows.n, ROWS), lanes, adjoint, flops, walk_task, &walk};
+  const Tasks tasks = {count_blocks(walk.rows.n, ROWS),
+                       lanes,
+                       walk.strands,
+                       flops,
+                       walk_task,
+                       &walk};
   run_tasks(ctx, &tasks);
   /* A knot is on both sides of the square, and the tiles move only one. */
   for (int lane = 0; adjoint && lane < lanes; lane++)

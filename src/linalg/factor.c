@@ -56,7 +56,7 @@ static void solve_right(const Context *ctx, int rows, int n, const double *l,
   const int step = round_up(count_blocks(rows, parts), SIMD_PAD);
   const Solve s = {ctx, rows, n, step, l, x, ld};
   const Tasks tasks = {
-      count_blocks(rows, step), lanes, 1, flops, solve_task, &s};
+      count_blocks(rows, step), lanes, lanes, flops, solve_task, &s};
   run_tasks(ctx, &tasks);
 }
 

@@ -31,7 +31,7 @@ static int solve(void *self, const Rows *working, double *a, double *f,
     if (shrinkage * shrinkage > 1e8) {
       const void *const mark = state->ctx->mark();
       predict_rows(state->ctx, &posterior, some_points(working->points, i, 1),
-                   f + i, NULL, NULL);
+                   (Moments){.mean = f + i});
       state->ctx->release(mark);
     }
   }

@@ -25,7 +25,7 @@ static int solve(void *self, const Rows *working, double *a, double *f,
   if (!sparse_solve(ctx, m, state->sums, &state->solution))
     return 0;
   root_times(ctx, m, state->model.root, state->solution.beta, state->alpha);
-  predict_rows(ctx, &posterior, working->points, f, NULL, NULL);
+  predict_rows(ctx, &posterior, working->points, (Moments){.mean = f});
   rows_load(working, 0, n, a, s);
   for (int i = 0; i < n; i++) {
     a[i] = (a[i] - f[i]) / (s[i] + state->r[i]);
@@ -41,8 +41,8 @@ static void variances(void *self, const Rows *working, double *out) {
   const State *const state = self;
   const Posterior posterior = {state->model.kernel, state->alpha,
                                state->model.root, state->solution.root};
-  predict_rows(state->ctx, &posterior, working->points, state->spare, state->r,
-               out);
+  predict_rows(state->ctx, &posterior, working->points,
+               (Moments){state->spare, state->r, out});
   for (int i = 0; i < working->points.n; i++) {
     const double t = 1 / (1 + working->weights[i] * state->r[i]);
     out[i] = t * (state->r[i] + t * out[i]);

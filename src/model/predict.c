@@ -6,14 +6,19 @@
 
 #include <string.h>
 
-/* Packing a root pays from about this many rows. */
-enum { FEW_ROWS = 4 };
+/* Packing a root pays from about this many rows, and merging two from about
+ * this many for each knot. */
+enum { FEW_ROWS = 4, MERGE_ROWS = 8 };
+
+/* A merged root finds the variance as a difference, which has too few digits
+ * below this share of the prior's. Its jitter is a relative error. */
+static const double LEAST_MERGED = 1e-8, MOST_JITTER = 1e-9;
 
 typedef struct {
   const Posterior *posterior;
-  Operand whiten, spread_by;
+  Operand whiten, spread_by, merged;
   int few;
-  double *mean, *residual, *spread;
+  Moments out;
 } Prediction;
 
 static void apply_root(const Prediction *p, const Tile *tile, Operand root,
@@ -26,22 +31,76 @@ static void apply_root(const Prediction *p, const Tile *tile, Operand root,
                out + area(i, tile->ld));
 }
 
+/* Returns 0 if some row needs the two roots in turn. */
+static int merged_variances(const Prediction *p, const Tile *tile,
+                            double *variance) {
+  const int m = p->posterior->kernel->knots.n;
+  tile_product(tile, m, m, p->merged, tile->k, tile->spare[0]);
+  tile_residuals(tile, m, tile->spare[0], variance);
+  for (int i = 0; i < tile->count; i++)
+    if (variance[i] < LEAST_MERGED * tile->prior[i])
+      return 0;
+  return 1;
+}
+
 static void visit_prediction(const void *job, const Tile *tile) {
   const Prediction *const p = job;
   const int m = p->posterior->kernel->knots.n;
   for (int i = 0; i < tile->count; i++)
-    p->mean[tile->first + i] =
+    p->out.mean[tile->first + i] =
         tile->simd->dot(m, tile_column(tile, tile->k, i), p->posterior->alpha);
-  if (!p->residual)
+  if (!p->out.variance)
     return;
+  double *const variance = p->out.variance + tile->first;
+  if (p->merged.data && merged_variances(p, tile, variance))
+    return;
+  double spread[TILE_ROWS] = {0};
   apply_root(p, tile, p->whiten, tile->k, tile->spare[0]);
-  tile_residuals(tile, m, tile->spare[0], p->residual + tile->first);
+  tile_residuals(tile, m, tile->spare[0], variance);
   if (p->posterior->root_b) {
     apply_root(p, tile, p->spread_by, tile->spare[0], tile->spare[1]);
-    tile_squares(tile, m, tile->spare[1], p->spread + tile->first);
-  } else {
-    memset(p->spread + tile->first, 0, (size_t)tile->count * sizeof(double));
+    tile_squares(tile, m, tile->spare[1], spread);
   }
+  if (p->out.spread)
+    memcpy(p->out.spread + tile->first, spread,
+           (size_t)tile->count * sizeof(double));
+  else
+    tile->simd->combine(tile->count, 1, variance, 1, spread, variance);
+}
+
+typedef struct {
+  int m;
+  const double *inverse; /* B^-1, whole */
+} Shrink;
+
+/* I - B^-1 with its rows and columns in reverse order. */
+static void build_shrink(const void *job, double jitter, double *a) {
+  const Shrink *const shrink = job;
+  const size_t size = area(shrink->m, shrink->m);
+  for (size_t i = 0; i < size; i++)
+    a[i] = (jitter - 1) * shrink->inverse[size - 1 - i];
+  for (int j = 0; j < shrink->m; j++)
+    a[j + area(j, shrink->m)] += 1;
+}
+
+/* root C for the upper triangle with C C' = I - B^-1, or NULL. */
+static const double *merge_roots(const Context *ctx,
+                                 const Posterior *posterior) {
+  const int m = posterior->kernel->knots.n;
+  double *const c = new_doubles(ctx, area(m, m));
+  double *const out = new_doubles(ctx, area(m, m)), jitter = 0;
+  const Shrink shrink = {m, c};
+  root_square(ctx, m, posterior->root_b, c);
+  mirror_lower(m, c);
+  if (!cholesky(ctx, m, build_shrink, &shrink, &jitter, out) ||
+      jitter > MOST_JITTER)
+    return NULL;
+  for (int j = 0; j < m; j++)
+    for (int i = 0; i < m; i++)
+      c[i + area(j, m)] = i > j ? 0 : out[m - 1 - i + area(m - 1 - j, m)];
+  product(ctx, product_of(m, m, m, operand(posterior->root, m, UPPER),
+                          operand(c, m, UPPER), out, m));
+  return out;
 }
 
 static Operand prepare_root(const Context *ctx, int m, const double *root,
@@ -51,17 +110,18 @@ static Operand prepare_root(const Context *ctx, int m, const double *root,
 }
 
 void predict_rows(const Context *ctx, const Posterior *posterior, Points rows,
-                  double *mean, double *residual, double *spread) {
+                  Moments out) {
   const int m = posterior->kernel->knots.n;
-  const int roots = !residual ? 0 : posterior->root_b ? 2 : 1;
-  const int pack = residual && rows.n > TILE_ROWS;
-  const Prediction prediction = {posterior,
-                                 prepare_root(ctx, m, posterior->root, pack),
-                                 prepare_root(ctx, m, posterior->root_b, pack),
-                                 rows.n < FEW_ROWS,
-                                 mean,
-                                 residual,
-                                 spread};
+  const int roots = !out.variance ? 0 : posterior->root_b ? 2 : 1;
+  const int pack = roots > 0 && rows.n > TILE_ROWS;
+  const int merge = roots == 2 && !out.spread && rows.n / MERGE_ROWS > m;
+  const Prediction prediction = {
+      posterior,
+      prepare_root(ctx, m, posterior->root, pack),
+      prepare_root(ctx, m, posterior->root_b, pack),
+      prepare_root(ctx, m, merge ? merge_roots(ctx, posterior) : NULL, pack),
+      rows.n < FEW_ROWS,
+      out};
   const Sweep sweep = {.visit = visit_prediction,
                        .job = &prediction,
                        .spares = roots,

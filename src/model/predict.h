@@ -11,9 +11,14 @@ typedef struct {
   const double *alpha, *root, *root_b;
 } Posterior;
 
-/* residual and spread are both NULL when only means are wanted. */
+/* With no `variance`, only means are wanted. With `spread`, that part goes
+ * there, and `variance` gets only the residual. */
+typedef struct {
+  double *mean, *variance, *spread;
+} Moments;
+
 void predict_rows(const Context *ctx, const Posterior *posterior, Points rows,
-                  double *mean, double *residual, double *spread);
+                  Moments out);
 
 /* `among` is the same kernel, bound to the points to predict at. */
 void predict_covariance(const Context *ctx, const Posterior *posterior,

@@ -1,25 +1,50 @@
 #include "sweep.h"
 
+#include <math.h>
 #include <string.h>
+
+/* Small tiles are grouped into tasks of about this cost. */
+static const double FLOPS_A_TASK = 5e6;
 
 typedef struct {
   const Sweep *sweep;
   Points rows;
-  int step, m;
-  Tile *tiles;
+  int step, group, strands;
+  Tile *tiles;   /* for each lane */
+  double **sums; /* for each strand */
 } Run;
 
-static void visit_tile(const void *job, int task, int lane) {
+static void visit_tiles(const void *job, int task, int lane) {
   const Run *const run = job;
+  const Sweep *const sweep = run->sweep;
+  const int first = task * run->group * run->step;
+  const int count = min_int(run->group * run->step, run->rows.n - first);
   Tile tile = run->tiles[lane];
-  tile.first = task * run->step;
-  const Points rows = some_points(run->rows, tile.first, run->step);
-  tile.count = rows.n;
+  tile.sums = run->sums[task % run->strands];
   const unsigned state = simd_flush_denormals();
-  tile.prior = kernel_diagonal(tile.kernel, rows);
-  tile.k = kernel_fill(tile.kernel, rows, 0, run->m);
-  run->sweep->visit(run->sweep->job, &tile);
+  for (int done = 0; done < count; done += tile.count) {
+    tile.first = first + done;
+    const Points rows = some_points(run->rows, tile.first, run->step);
+    tile.count = rows.n;
+    tile.prior = kernel_diagonal(tile.kernel, rows);
+    tile.k = kernel_fill(tile.kernel, rows, 0, tile.kernel->kernel->knots.n);
+    sweep->visit(sweep->job, &tile);
+  }
+  if (sweep->d_parameters)
+    kernel_collect(tile.kernel, tile.sums + (sweep->d_parameters - sweep->sums),
+                   tile.sums + (sweep->d_knots - sweep->sums), 1);
   simd_restore(state);
+}
+
+static Tile new_tile(const Context *ctx, const Kernel *kernel,
+                     const Sweep *sweep, int rows, int lane) {
+  Tile tile = {.ctx = ctx, .simd = ctx->simd, .lane = lane};
+  tile.kernel = kernel_tile(ctx, kernel, kernel->knots.n, rows,
+                            sweep->d_parameters != NULL);
+  tile.ld = tile.kernel->ld;
+  for (int s = 0; s < sweep->spares; s++)
+    tile.spare[s] = new_doubles(ctx, area(tile.ld, rows));
+  return tile;
 }
 
 void sweep_rows(const Context *ctx, const Kernel *kernel, Points rows,
@@ -29,33 +54,34 @@ void sweep_rows(const Context *ctx, const Kernel *kernel, Points rows,
   if (rows.n == 0)
     return;
   const void *const mark = ctx->mark();
-  const int m = kernel->knots.n, adjoint = sweep->d_parameters != NULL;
+  const int m = kernel->knots.n;
   const double flops = rows.n * (sweep->flops + m * kernel_flops(kernel));
-  const int most = count_blocks(rows.n, TILE_ROWS);
+  /* Once the m-by-m operands outgrow the cache, tall tiles read them less. */
+  const int most = count_blocks(rows.n, m > 256 ? TILE_ROWS : TILE_ROWS / 2);
   const int lanes = min_int(most, lanes_for(ctx, flops));
   /* Even tiles, so that on few rows the lanes still finish together. */
   const int step = round_up(count_blocks(rows.n, round_up(most, lanes)), 12);
-  const Run run = {sweep, rows, step, m,
-                   ctx->allocate((size_t)lanes * sizeof(Tile))};
-  for (int lane = 0; lane < lanes; lane++) {
-    Tile tile = {.ctx = ctx, .simd = ctx->simd, .lane = lane};
-    tile.kernel = kernel_tile(ctx, kernel, m, step, adjoint);
-    tile.ld = tile.kernel->ld;
-    for (int s = 0; s < sweep->spares; s++)
-      tile.spare[s] = new_doubles(ctx, area(tile.ld, step));
-    tile.sums = lane == 0 ? sweep->sums : new_zeros(ctx, sweep->n_sums);
-    run.tiles[lane] = tile;
-  }
-  const Tasks tasks = {
-      count_blocks(rows.n, step), lanes, 1, flops, visit_tile, &run};
+  const int tiles = count_blocks(rows.n, step);
+  const int group =
+      (int)fmax(1, fmin(FLOPS_A_TASK / flops, 1.0 / (8 * lanes)) * tiles);
+  const int count = count_blocks(tiles, group);
+  const int strands = count < 4 * lanes ? lanes : strands_for(lanes);
+  const Run run = {sweep,
+                   rows,
+                   step,
+                   group,
+                   strands,
+                   ctx->allocate((size_t)lanes * sizeof(Tile)),
+                   ctx->allocate((size_t)strands * sizeof(double *))};
+  for (int lane = 0; lane < lanes; lane++)
+    run.tiles[lane] = new_tile(ctx, kernel, sweep, step, lane);
+  for (int s = 0; s < strands; s++)
+    run.sums[s] = s == 0 ? sweep->sums : new_zeros(ctx, sweep->n_sums);
+  const Tasks tasks = {count, lanes, strands, flops, visit_tiles, &run};
   run_tasks(ctx, &tasks);
-  for (int lane = 0; lane < lanes; lane++) {
-    for (size_t i = 0; lane > 0 && i < sweep->n_sums; i++)
-      sweep->sums[i] += run.tiles[lane].sums[i];
-    if (adjoint)
-      kernel_collect(run.tiles[lane].kernel, sweep->d_parameters,
-                     sweep->d_knots, 1);
-  }
+  for (int s = 1; s < strands; s++)
+    for (size_t i = 0; i < sweep->n_sums; i++)
+      sweep->sums[i] += run.sums[s][i];
   ctx->release(mark);
 }
 

@@ -17,7 +17,7 @@ typedef struct {
   const double *k;             /* K(knots, rows) */
   const double *prior;         /* k(x, x) */
   double *spare[SWEEP_SPARES]; /* as many as the sweep asked for */
-  double *sums;                /* this lane's, from zero */
+  double *sums;                /* this strand's, from zero */
 } Tile;
 
 typedef struct {
@@ -26,7 +26,7 @@ typedef struct {
   int spares;
   double flops; /* for each row, beyond its covariances */
   size_t n_sums;
-  double *sums; /* gets the lanes' sums, added in lane order */
+  double *sums; /* gets the strands' sums, added in order */
   /* For a sweep that calls kernel_adjoint(): where in `sums` it adds. */
   double *d_parameters, *d_knots;
 } Sweep;

@@ -1,8 +1,17 @@
 /* The vector routines at 256 bits. */
 #include "simd.h"
 
-#ifdef SGP_WIDE_VECTORS
+#ifdef SGP_AVX2
 #include <immintrin.h>
+
+/* On Windows GCC aligns the stack to 16 bytes but spills as if to 32 (bug
+ * 54412), so have the assembler turn aligned moves into unaligned ones. */
+#if defined(_WIN32) && !defined(__clang__)
+#define RENAME(from, to)                                                       \
+  ".macro " #from " operands:vararg\n" #to " \\operands\n.endm\n"
+__asm__(RENAME(vmovapd, vmovupd) RENAME(vmovaps, vmovups)
+            RENAME(vmovdqa, vmovdqu));
+#endif
 
 #define NAME "avx2"
 #define TABLE simd_avx2

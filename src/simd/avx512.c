@@ -2,7 +2,7 @@
  * from AVX2 instructions, so that they can be tested on any recent CPU. */
 #include "simd.h"
 
-#ifdef SGP_WIDE_VECTORS
+#ifdef SGP_AVX512
 #include <immintrin.h>
 
 #define NAME "avx512"

@@ -17,20 +17,24 @@ unsigned simd_flush_denormals(void) { return 0; }
 void simd_restore(unsigned state) { (void)state; }
 #endif
 
+#ifdef SGP_AVX2
+static int has_avx2(void) {
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+}
+#endif
+
 const Simd *simd_available(int index) {
   const Simd *tables[3];
   int count = 0;
-#ifdef SGP_WIDE_VECTORS
-  const int avx2 =
-      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#ifdef SGP_EMULATE_AVX512
-  const int avx512 = avx2;
-#else
-  const int avx512 = __builtin_cpu_supports("avx512f");
-#endif
-  if (avx512)
+#if defined(SGP_AVX512) && defined(SGP_EMULATE_AVX512)
+  if (has_avx2())
     tables[count++] = simd_avx512();
-  if (avx2)
+#elif defined(SGP_AVX512)
+  if (__builtin_cpu_supports("avx512f"))
+    tables[count++] = simd_avx512();
+#endif
+#ifdef SGP_AVX2
+  if (has_avx2())
     tables[count++] = simd_avx2();
 #endif
   tables[count++] = simd_base();

@@ -7,9 +7,12 @@
 
 #if defined(__GNUC__) && !defined(SGP_NO_VECTORS)
 #define SGP_VECTORS 1
-/* GCC on Windows misaligns AVX spills (GCC bug 54412). */
-#if defined(__x86_64__) && !defined(_WIN32)
-#define SGP_WIDE_VECTORS 1
+#ifdef __x86_64__
+#define SGP_AVX2 1
+/* Older GCCs for Windows cannot save AVX-512's extra registers (bug 65782). */
+#ifndef _WIN32
+#define SGP_AVX512 1
+#endif
 #endif
 #endif
 
