@@ -111,7 +111,7 @@
 #'   can send free knots to other places. FIC is the most sensitive, since its
 #'   objective has many optima.
 #' * *Threads* need OpenMP, which Apple's compiler lacks. A forked process, as
-#'   in [parallel::mclapply()], uses one. Windows has the 128-bit backend only.
+#'   in [parallel::mclapply()], uses one.
 #' @name sgp_troubleshooting
 #' @examples
 #' tryCatch(

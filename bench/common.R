@@ -50,11 +50,12 @@ seconds <- function(code) {
   as.double(Sys.time() - started, units = "secs")
 }
 
-# The least time of each job, taken in turns so that a slow spell on a shared
-# machine falls on all alike.
-race <- function(jobs, rounds = 5) {
+# The `best` and `median` seconds of each job, taken in turns so that a slow
+# spell on a shared machine falls on all alike.
+race <- function(jobs, rounds = 15) {
   times <- replicate(rounds, vapply(jobs, function(job) seconds(job()), 0))
-  stats::setNames(apply(matrix(times, length(jobs)), 1, min), names(jobs))
+  times <- matrix(times, length(jobs), dimnames = list(names(jobs), NULL))
+  list(best = apply(times, 1, min), median = apply(times, 1, median))
 }
 
 # One value and gradient, at the parameters where a search would start.
@@ -95,8 +96,9 @@ peak_memory <- function() {
 }
 
 # Calls `job(...)` in a new R process, so that its memory is its own. The job
-# returns a list, to which this adds `MB`.
-in_own_process <- function(job, ...) {
+# returns a list, to which this adds `MB`. NULL if it fails, or takes longer
+# than `limit` seconds.
+in_own_process <- function(job, ..., limit = 0) {
   file <- tempfile()
   saveRDS(list(job, list(...)), file)
   code <- paste(
@@ -105,8 +107,10 @@ in_own_process <- function(job, ...) {
     "saveRDS(c(result, MB = peak_memory()), arguments[1])"
   )
   rscript <- file.path(R.home("bin"), "Rscript")
-  stopifnot(system2(rscript, c("-e", shQuote(code), file), FALSE) == 0)
-  as.data.frame(readRDS(file))
+  status <- system2(
+    rscript, c("-e", shQuote(code), file), FALSE, timeout = limit
+  )
+  if (status == 0) as.data.frame(readRDS(file))
 }
 
 report <- function(title, table) {

@@ -39,10 +39,14 @@ cases <- list(
   ),
   "Exact, n = 4,000" = list(evaluation(few, method = "exact"), nrow(few)^3)
 )
-times <- race(lapply(cases, `[[`, 1), 7)
-rates <- vapply(cases, `[[`, 0, 2) / times / 1e9
-report("Value and gradient", data.frame(
-  case = format(names(cases)), seconds = times, "GFLOP/s" = rates,
-  "% of peak" = round(100 * rates / rates[["peak"]]),
-  "time over Titsias 200" = times / times[[2]], check.names = FALSE
-))
+times <- race(lapply(cases, `[[`, 1))
+rates <- lapply(times, function(time) vapply(cases, `[[`, 0, 2) / time / 1e9)
+for (kind in names(times)) {
+  report(paste("Value and gradient, at each job's", kind), data.frame(
+    case = format(names(cases)), seconds = times[[kind]],
+    "GFLOP/s" = rates[[kind]],
+    "% of peak" = round(100 * rates[[kind]] / rates$best[["peak"]]),
+    "time over Titsias 200" = times[[kind]] / times[[kind]][[2]],
+    check.names = FALSE
+  ))
+}

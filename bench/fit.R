@@ -11,6 +11,10 @@ contenders <- list(
     fit <- sparsegp::sgp_fit(x, y, knots = 200)
     function(new) predict(fit, new)
   },
+  "sparsegp FIC, 200 knots" = function(x, y) {
+    fit <- sparsegp::sgp_fit(x, y, knots = 200, method = "fic")
+    function(new) predict(fit, new)
+  },
   "sparsegp, default" = function(x, y) {
     fit <- suppressWarnings(sparsegp::sgp_fit(x, y))
     function(new) predict(fit, new)
@@ -40,13 +44,25 @@ contenders <- list(
       gplite::lik_gaussian(sigma = sd(y) / 3), gplite::method_fitc(200)
     )
     fit <- suppressWarnings(
-      gplite::gp_optim(model, x, y, max_iter = 20, verbose = FALSE)
+      gplite::gp_optim(model, x, y, verbose = FALSE)
     )
     function(new) gplite::gp_pred(fit, new)$mean
   },
   "mgcv bam, 200 bases" = function(x, y) {
     smooth <- paste0("s(", toString(colnames(x)), ", bs = 'gp', k = 200)")
     fit <- mgcv::bam(reformulate(smooth, "y"), data = data.frame(x, y))
+    function(new) predict(fit, data.frame(new))
+  },
+  "mgcv bam, additive" = function(x, y) {
+    k <- pmin(
+      ceiling(200 / ncol(x)), apply(x, 2, function(v) sum(!duplicated(v)))
+    )
+    terms <- ifelse(k > 3, sprintf("s(%s, bs = 'gp', k = %d)", colnames(x), k),
+      colnames(x)
+    )
+    fit <- mgcv::bam(reformulate(terms, "y"),
+      data = data.frame(x, y), discrete = TRUE, nthreads = 2
+    )
     function(new) predict(fit, data.frame(new))
   },
   "stats lm" = function(x, y) {
@@ -70,9 +86,18 @@ run <- function(contender, x, y, new, truth) {
 package <- sub("\\W.*", "", names(contenders))
 chosen <- vapply(package, function(p) nzchar(system.file(package = p)), NA) &
   grepl(c(arguments[-1], "")[1], names(contenders))
-results <- lapply(contenders[chosen], function(contender) {
-  in_own_process(run, contender, x[, ], split$train$y, new[, ], split$test$y)
-})
-report("Fit and predict", data.frame(
-  contender = format(names(results)), do.call(rbind, results)
-))
+limit <- 600
+cat(
+  sprintf("\n%-26s %8s %6s %6s\n", "Fit and predict", "seconds", "SRMSE", "MB")
+)
+for (name in names(contenders)[chosen]) {
+  result <- in_own_process(
+    run, contenders[[name]], x[, ], split$train$y, new[, ], split$test$y,
+    limit = limit
+  )
+  cat(sprintf("%-26s", name), if (is.null(result)) {
+    paste("failed, or took over", limit, "s")
+  } else {
+    sprintf("%8.1f %6.3f %6.0f", result$seconds, result$srmse, result$MB)
+  }, "\n")
+}

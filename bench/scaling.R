@@ -23,7 +23,8 @@ whole_job <- function(n, d, m, family = "gaussian") {
 }
 jobs <- list(
   list(1e4, 4, 200), list(1e5, 4, 200), list(1e6, 4, 200),
-  list(1e5, 4, 50), list(1e5, 4, 100), list(1e6, 2, NULL),
+  list(1e5, 4, 50), list(1e5, 4, 100), list(1e5, 4, 400),
+  list(1e6, 2, NULL),
   list(1e5, 2, 100, "binomial")
 )
 report(
@@ -40,5 +41,5 @@ times <- race(rounds = 20, list(
   "exact fit, 200 rows" = function() sgp_fit(y ~ x1, small),
   "one-row predict()" = function() predict(fit, row),
   "  with se.fit" = function() predict(fit, row, se.fit = TRUE)
-))
+))$best
 report("Small jobs", data.frame(job = format(names(times)), ms = 1000 * times))

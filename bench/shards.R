@@ -23,7 +23,7 @@ same <- list(knots = knots(fit), start = coef(fit))
 times <- race(rounds = 2, list(
   "two local threads" = do.call(evaluation, c(list(local), same)),
   "two workers" = do.call(evaluation, c(list(shards, threads = 1), same))
-))
+))$best
 report("Value and gradient", data.frame(
   on = names(times), seconds = times, ratio = times / times[[1]]
 ))

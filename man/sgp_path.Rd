@@ -18,9 +18,10 @@ coefficient, and the attribute \code{"knots"} is a list of each step's knots.
 }
 \description{
 One row for each step that improved the objective and, where knots were
-selected, for each round. Early steps on a large data set use a sample, and
-their objective is for that many \code{rows}. With restarts, it is the history of
-the search that won.
+selected, for each round. Early steps on a large data set use samples: their
+objective is for that many \code{rows}, and can fall from one sample to the next.
+With restarts, it is the history of the search that won, though \code{evaluations}
+counts the earlier searches too.
 }
 \examples{
 fit <- sgp_fit(eruptions ~ waiting, faithful,

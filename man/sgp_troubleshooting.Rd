@@ -86,7 +86,7 @@ number of threads. Others round differently, as do other units, and that
 can send free knots to other places. FIC is the most sensitive, since its
 objective has many optima.
 \item \emph{Threads} need OpenMP, which Apple's compiler lacks. A forked process, as
-in \code{\link[parallel:mclapply]{parallel::mclapply()}}, uses one. Windows has the 128-bit backend only.
+in \code{\link[parallel:mclapply]{parallel::mclapply()}}, uses one.
 }
 }
 

@@ -114,6 +114,36 @@ test_that("Titsias is accurate whether or not the knots are well conditioned", {
   }
 })
 
+test_that("variances of many rows are right, however small", {
+  set.seed(6)
+  case <- random_case(300, 2, 20)
+  # A repeated knot and a stranded one make I - B^-1 singular.
+  knots <- rbind(case$knots, case$knots[1, ], 1e3)
+  new <- rbind(random_inputs(700, 2), knots)
+  cases <- list(c(0.7, 0.1), c(3, 0.1), c(3, 1e-4))
+  for (method in setdiff(all_methods, "exact")) {
+    for (values in cases) {
+      kernel <- kernel_se(values[1], 2)
+      fit <- fit_as_given(case$x, case$y,
+        method = method, kernel = kernel, noise = values[2], mean = ~0,
+        knots = knots
+      )
+      dense <- dense_gaussian(
+        method, kernel, case$x, case$y, values[2], knots, new = new
+      )
+      variance <- predict(fit, new, se.fit = TRUE)$se.fit^2
+      expect_lt(max(abs(variance / diag(dense$cov) - 1)), 1e-6)
+    }
+  }
+  # As a difference from the prior's, these would round to zero.
+  fit <- fit_as_given(case$x, case$y,
+    kernel = kernel_se(0.3, 2), noise = 1e-18, knots = case$x[1:20, ],
+    control = list(jitter = 0)
+  )
+  at_knots <- predict(fit, case$x[rep(1:20, 30), ], se.fit = TRUE)$se.fit
+  expect_true(all(at_knots > 0))
+})
+
 test_that("a factorisation larger than one task matches the dense one", {
   set.seed(5)
   case <- random_case(1601, 2, 1)

@@ -95,6 +95,26 @@ for_each_model("backends and thread counts agree", function(model) {
   }
 })
 
+test_that("sums repeat exactly, whichever thread takes each task", {
+  set.seed(1)
+  case <- random_case(30011, 3, 70)
+  for (method in c("titsias", "fic")) {
+    gradient <- function(threads) {
+      objective <- sgp_objective(fit_as_given(case$x, case$y,
+        method = method, kernel = kernel_matern(1.5, 1, 1) + kernel_linear(0.1),
+        noise = 0.1, knots = case$knots, control = list(threads = threads)
+      ))
+      c(objective$fn(objective$par), objective$gr(objective$par))
+    }
+    expected <- gradient(1)
+    for (threads in c(2, 3, 7)) {
+      first <- gradient(threads)
+      expect_equal(first, expected, tolerance = 1e-10)
+      expect_identical(gradient(threads), first)
+    }
+  }
+})
+
 for_each_model("a default fit is silent and not random", function(model) {
   data <- model_data(model, if (model$method == "exact") 100 else 600)
   fit <- function() {

@@ -77,6 +77,19 @@ test_that("overdispersion gives a warning, whose remedy works", {
   expect_gt(cor(predict(fit, new), exp(sin(6 * new))), 0.9)
 })
 
+test_that("rows of one trial are never called overdispersed", {
+  set.seed(1)
+  data <- data.frame(x = runif(150), group = rep(0:1, 75))
+  data$y <- rbinom(150, 1, plogis(4 * sin(9 * data$x) * (2 * data$group - 1)))
+  # Any length-scale this short only makes the two groups independent.
+  expect_no_warning(fit <- sgp_fit(y ~ x + group, data,
+    family = binomial,
+    start = c(lengthscale.group = 1e-3, lengthscale.x = 0.01),
+    fixed = "lengthscale.x"
+  ))
+  expect_lt(coef(fit)[["lengthscale.group"]], 0.01)
+})
+
 test_that("knots are not blamed for an outlier, or for having no noise", {
   data <- sine_data(5000)
   responses <- list(
