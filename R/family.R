@@ -63,6 +63,12 @@ response_classes <- function(y, name) {
 # Returns y, weights and, for the Laplace approximation, each row's largest
 # possible log-likelihood, which the C code leaves out.
 encode_response <- function(y, weights, family, classes, name) {
+  if (inherits(y, "Surv")) {
+    abort(
+      "The response `", name, "` holds survival times, which no `family` here ",
+      "models. Give a number, a count or two classes."
+    )
+  }
   if (family$family == "binomial") {
     return(encode_binomial(y, weights, classes, name))
   }
@@ -129,6 +135,7 @@ encode_binomial <- function(y, weights, classes, name) {
 encode_proportions <- function(y, weights, classes, name) {
   codes <- match(as.character(y), as.character(classes)) - 1
   if (identical(classes, c(0, 1)) && (is.numeric(y) || is.logical(y))) {
+    check_trials(y, weights, name)
     whole <- y %in% 0:1 | is_whole(y * (weights %||% 1))
     codes <- ifelse(y >= 0 & y <= 1 & whole, as.double(y), NA)
   }
@@ -142,6 +149,16 @@ encode_proportions <- function(y, weights, classes, name) {
     )
   }
   as.double(codes)
+}
+
+check_trials <- function(y, weights, name) {
+  shares <- y[y > 0 & y < 1]
+  if (is.null(weights) && length(shares) && all(y >= 0 & y <= 1)) {
+    abort(
+      "The response `", name, "` holds proportions, such as ",
+      format(shares[1]), ". Give the numbers of trials as `weights`."
+    )
+  }
 }
 
 # The posterior mean of the inverse link, for a normal latent value.

@@ -229,7 +229,7 @@ fit_problem <- function(problem, design, settings, call,
     }
   }
   problem$tracker <- tracker
-  result <- search_model(problem, knots)
+  result <- search_past_copies(problem, function(p) search_model(p, knots))
   call[[1]] <- quote(sgp_fit)
   fit <- new_fit(problem, result, design, slim_call(call))
   warn_about_fit(fit, problem, result)

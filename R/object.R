@@ -26,7 +26,7 @@ new_fit <- function(problem, result, design, call) {
     convergence = list(
       converged = result$status != "maxit",
       evaluations = problem$tracker$evaluations, short = result$short,
-      guarded = result$status == "guarded"
+      guarded = result$status == "guarded", copies = isTRUE(result$copies)
     ),
     selection = result$selection, path = result$path, control = problem$control
   )

@@ -75,7 +75,8 @@ abort_overflow <- function() {
 
 # A search ends when `window` evaluations gain less than `tolerance` each, per
 # row. Knots go on creeping for thousands of steps that change no prediction,
-# so the dearer a step is, the more it must gain.
+# so the dearer a step is, the more it must gain. FIC's never settle, so there
+# the search also ends when 200 steps together gain less than `creep`.
 stopping_rule <- function(problem, m, many_knots) {
   flops <- evaluation_flops(problem, m)
   tolerance <- if (many_knots) {
@@ -87,9 +88,13 @@ stopping_rule <- function(problem, m, many_knots) {
   if (many_knots && !is_gaussian(problem$family)) {
     tolerance <- max(tolerance, 0.02 / problem$n)
   }
+  by_default <- is.null(problem$control$tolerance)
   list(
     tolerance = problem$control$tolerance %||% tolerance,
-    window = if (flops > 2e10 || !many_knots) 4 else 10
+    window = if (flops > 2e10 || !many_knots) 4 else 10,
+    creep = 0.2 / problem$n * all(
+      many_knots, problem$method == "fic", by_default
+    )
   )
 }
 
@@ -150,8 +155,12 @@ new_run <- function(problem, packing, rule, first) {
 
 # Small gains that are growing mean a plateau, not a summit.
 has_settled <- function(record, rule) {
-  if (length(record) <= rule$window) {
+  count <- length(record)
+  if (count <= rule$window) {
     return(FALSE)
+  }
+  if (count > 200 && record[count] - record[count - 200] < rule$creep) {
+    return(TRUE)
   }
   gains <- diff(utils::tail(record, rule$window + 1))
   mean(gains) < rule$tolerance && gains[rule$window] < 2 * mean(gains)

@@ -58,6 +58,11 @@
 #'   change the kernel.
 #' * `sgp_warning_dispersion`: counts or proportions vary more than their family
 #'   allows, and the kernel has shrunk to absorb that. Add a second kernel.
+#' * `sgp_warning_zeros`: beside large counts, a run of zeros leaves the log
+#'   rate so uncertain that the approximate mean of the rate is far too high
+#'   there, as is the top of its interval. The median,
+#'   `exp(predict(fit, type = "link"))`, is sound. A rough kernel, such as
+#'   `kernel_matern(0.5)`, overshoots less at a jump.
 #' * `sgp_error_size`: the job would pass the memory limit, below.
 #' * `sgp_error_no_data`: the method needs rows that the fit did not keep. Give
 #'   `newdata`, or fit with `keep_data = TRUE`.
@@ -83,6 +88,13 @@
 #'   rare events and of FIC's knots without limit. The search estimates that
 #'   error and stays where it is small, so the fit is sound but is not the
 #'   maximum of [sgp_objective()]. More knots make this rarer.
+#' * *Some rows are exact copies,* as in a bootstrap sample. The likelihood can
+#'   then rise without limit as the noise falls. If it does, the parameters come
+#'   from the distinct rows, and predictions and [logLik()] from them all. If
+#'   other rows with equal inputs disagree, the copies count as real agreement,
+#'   and lower the noise: fit to the distinct rows yourself.
+#' * *Slow, with many knots.* A skewed input needs a short length-scale at one
+#'   end and so knots all along it. Take its logarithm.
 #' * *A huge length-scale* means that the input has no effect, and is no fault.
 #'
 #' @section Jitter:

@@ -175,11 +175,14 @@ kernel_units <- function(problem, scales) {
   size <- ifelse(table$type == "linear", NA, 1)
   for (i in which(is.na(size))) {
     # Enough for the input that varies least: too small a start has no gradient.
-    own <- scales$spread[table$columns[[i]]]
+    # But not so much that rounding in the largest input swamps the response.
+    columns <- table$columns[[i]]
+    own <- scales$spread[columns]
+    largest <- sum(pmax(scales$lower^2, scales$upper^2)[columns])
     size[i] <- if (any(own > 0)) {
-      length(own) * min(own[own > 0])^2
+      max(length(own) * min(own[own > 0])^2, 1e-10 * largest)
     } else {
-      sum(scales$lower[table$columns[[i]]]^2)
+      largest
     }
   }
   variance <- table$role == "variance"

@@ -11,7 +11,8 @@ find_pilots <- function(problem, restart = 0) {
   if (!anyNA(problem$given[problem$layout$positive]) && restart == 0) {
     return(list(list(theta = theta, value = -Inf)))
   }
-  peaks <- scan_scales(exact, fundamental_periods(exact, theta), 2, 6)
+  start <- fundamental_periods(exact, theta)
+  peaks <- c(scan_scales(exact, start, 2, 6), cluster_peak(exact, start))
   if (restart > 0) {
     peaks <- list(scatter_values(problem, peaks[[1]], restart))
   }
@@ -37,6 +38,7 @@ as_pilot <- function(problem, sample) {
   if (is_remote(sample$rows)) {
     sample <- with_rows(sample, sample$reference)
   }
+  sample <- without_copies(sample)
   sample$method <- "exact"
   sample$mode_tolerance <- 1e-3
   sample$free <- sample$free & is.na(problem$given)
@@ -114,6 +116,27 @@ scan_scales <- function(problem, theta, longest, count) {
   )
   peak <- utils::head(peak[order(-values[peak])], 2)
   lapply(tried[if (length(peak)) peak else 1], `[[`, "theta")
+}
+
+# An input that falls in clusters has a spread far above the distances within
+# them, and a scan of all the length-scales together would miss those. Returns a
+# list with a start at those distances, if there is such an input.
+cluster_peak <- function(problem, theta) {
+  lengths <- open_lengths(problem)
+  spread <- problem$scales$spread
+  within <- apply(problem$rows$x, 2, function(x) {
+    gaps <- diff(stats::quantile(x, 0:20 / 20, names = FALSE))
+    # For a uniform input this is the standard deviation.
+    20 * stats::median(gaps) / sqrt(12)
+  })
+  within <- ifelse(within > 0 & within < spread / 10, within, spread)
+  shrink <- vapply(problem$layout$table$columns[lengths], function(j) {
+    sqrt(sum(within[j]^2) / sum(spread[j]^2))
+  }, 0)
+  if (any(shrink < 0.5)) {
+    theta$values[lengths] <- theta$values[lengths] * shrink
+    scan_scales(problem, theta, 2, 3)[1]
+  }
 }
 
 # Much noise, then less and less while that clearly pays: a start with next to

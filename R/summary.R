@@ -131,6 +131,8 @@ print_estimates <- function(x, digits) {
     say("The search did not converge; this is the best fit that it found.")
   } else if (isTRUE(x$convergence$guarded)) {
     say("The search stopped short of where the Laplace approximation fails.")
+  } else if (isTRUE(x$convergence$copies)) {
+    say("Some rows are exact copies; the search counted each only once.")
   }
 }
 

@@ -38,6 +38,13 @@ warn_about_fit <- function(fit, problem, result) {
       "`kernel = kernel_se() + kernel_se()`.",
       class = "sgp_warning_dispersion"
     )
+  } else if (inflates_zeros(fit, problem)) {
+    warn(
+      "Over a run of zero counts the Laplace approximation is so wide that ",
+      "the mean response there is far too high. Use the median, ",
+      "`exp(predict(fit, type = \"link\"))`, or try `kernel_matern(0.5)`.",
+      class = "sgp_warning_zeros"
+    )
   } else if (length(pressed)) {
     warn(
       "The search stopped at a bound on ", enumerate(pressed), " with the ",
@@ -98,6 +105,21 @@ is_overdispersed <- function(fit, problem, theta) {
   variance <- theta$values[["variance"]]
   alone <- mean(cavity(problem, theta, fit$posterior)$variance)
   alone > 0.02 && alone > 0.25 * variance
+}
+
+# Zeros bound a log rate only from above. A normal posterior cannot say so, and
+# if it is wide its upper tail makes the whole mean.
+inflates_zeros <- function(fit, problem) {
+  if (fit$family$family != "poisson") {
+    return(FALSE)
+  }
+  rows <- take_rows(problem$reference, problem$reference$y == 0)
+  model <- model_of(fit)
+  latent <- predict_latent(model, fit$posterior, rows$x, TRUE)
+  mean <- response_mean(
+    fit$family, latent$mean + prior_mean(model, rows), latent$variance
+  )
+  sum(mean[mean > 1 & latent$variance > 4]) > 10
 }
 
 # The values held at a bound that costs likelihood. Data without noise push the

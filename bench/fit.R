@@ -31,6 +31,7 @@ contenders <- list(
       gp_coords = x, y = y, X = matrix(1, length(y)), gp_approx = "fitc",
       cov_function = "gaussian_ard", num_ind_points = 200,
       num_parallel_threads = 2L, params = list(
+        delta_rel_conv = 1e-3,
         init_cov_pars = c(var(y) / 10, var(y), rep(sqrt(ncol(x)), ncol(x)))
       )
     )
@@ -41,7 +42,8 @@ contenders <- list(
   "gplite FIC, 200 knots" = function(x, y) {
     model <- gplite::gp_init(
       gplite::cf_sexp(lscale = sqrt(ncol(x) / 2), magn = sd(y)),
-      gplite::lik_gaussian(sigma = sd(y) / 3), gplite::method_fitc(200)
+      gplite::lik_gaussian(sigma = sd(y) / 3),
+      gplite::method_fitc(num_inducing = 200)
     )
     fit <- suppressWarnings(
       gplite::gp_optim(model, x, y, verbose = FALSE)
@@ -86,7 +88,7 @@ run <- function(contender, x, y, new, truth) {
 package <- sub("\\W.*", "", names(contenders))
 chosen <- vapply(package, function(p) nzchar(system.file(package = p)), NA) &
   grepl(c(arguments[-1], "")[1], names(contenders))
-limit <- 600
+limit <- 900
 cat(
   sprintf("\n%-26s %8s %6s %6s\n", "Fit and predict", "seconds", "SRMSE", "MB")
 )

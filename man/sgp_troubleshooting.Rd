@@ -23,6 +23,11 @@ rising, or rounding limited the noise. Put a strong trend in \code{mean}, or
 change the kernel.
 \item \code{sgp_warning_dispersion}: counts or proportions vary more than their family
 allows, and the kernel has shrunk to absorb that. Add a second kernel.
+\item \code{sgp_warning_zeros}: beside large counts, a run of zeros leaves the log
+rate so uncertain that the approximate mean of the rate is far too high
+there, as is the top of its interval. The median,
+\code{exp(predict(fit, type = "link"))}, is sound. A rough kernel, such as
+\code{kernel_matern(0.5)}, overshoots less at a jump.
 \item \code{sgp_error_size}: the job would pass the memory limit, below.
 \item \code{sgp_error_no_data}: the method needs rows that the fit did not keep. Give
 \code{newdata}, or fit with \code{keep_data = TRUE}.
@@ -52,6 +57,13 @@ huge kernel variance, the approximation can overstate the likelihood of
 rare events and of FIC's knots without limit. The search estimates that
 error and stays where it is small, so the fit is sound but is not the
 maximum of \code{\link[=sgp_objective]{sgp_objective()}}. More knots make this rarer.
+\item \emph{Some rows are exact copies,} as in a bootstrap sample. The likelihood can
+then rise without limit as the noise falls. If it does, the parameters come
+from the distinct rows, and predictions and \code{\link[=logLik]{logLik()}} from them all. If
+other rows with equal inputs disagree, the copies count as real agreement,
+and lower the noise: fit to the distinct rows yourself.
+\item \emph{Slow, with many knots.} A skewed input needs a short length-scale at one
+end and so knots all along it. Take its logarithm.
 \item \emph{A huge length-scale} means that the input has no effect, and is no fault.
 }
 }

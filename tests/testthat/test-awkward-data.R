@@ -295,3 +295,13 @@ test_that("a misspelt argument is never ignored", {
   expect_refusal(knots_oat(propsal = "random"), "`proposal`")
   expect_refusal(sgp_fit(y ~ x, data, fixed = "nosie"), "Did you mean `noise`")
 })
+
+test_that("proportions without trials, and survival times, say what is wrong", {
+  data <- data.frame(x = 1:10, p = 1:10 / 10)
+  fit <- sgp_fit(p ~ x, data, weights = rep(10, 10), family = binomial)
+  expect_refusal(sgp_metrics(fit, data), "proportions, such as 0.1.*`weights`")
+  data$time <- structure(cbind(time = 1:10, status = 0:1), class = "Surv")
+  for (family in c("gaussian", "binomial", "poisson")) {
+    expect_refusal(sgp_fit(time ~ x, data, family = family), "survival times")
+  }
+})

@@ -110,3 +110,73 @@ test_that("steps on batches do not leave the noise too low", {
   expect_equal(sqrt(path$noise[path$rows == 30000][1]), 0.1, tolerance = 0.015)
   expect_equal(sigma(fit), 0.1, tolerance = 0.015)
 })
+
+test_that("copies of rows do not drive the noise to zero", {
+  set.seed(1)
+  data <- model_data(all_models$exact, 40)
+  new <- model_data(all_models$exact, 200)
+  distinct <- sgp_fit(y ~ a + b, data)
+  for (method in all_methods) {
+    expect_silent(
+      fit <- sgp_fit(y ~ a + b, data[rep(1:40, 3), ], method = method)
+    )
+    expect_lt(
+      sgp_metrics(fit, new)[["rmse"]],
+      1.2 * sgp_metrics(distinct, new)[["rmse"]]
+    )
+  }
+  fit <- sgp_fit(y ~ a + b, data[rep(1:40, 3), ])
+  expect_equal(coef(fit), coef(distinct), tolerance = 1e-6)
+  expect_output(print(fit), "exact copies")
+  expect_same_fit(fit, update(fit, start = coef(fit), control = at_start))
+  expect_equal(nobs(fit), 120)
+})
+
+test_that("copies of noiseless rows are still interpolated", {
+  x <- rep(1:12, 2)
+  fit <- sgp_fit(x, log1p(x))
+  expect_lt(max(abs(residuals(fit))), 1e-3)
+  expect_false(sgp_fit(x, 2 * x)$convergence$copies)
+})
+
+test_that("FIC's creeping knots do not use up the iterations", {
+  set.seed(1)
+  data <- model_data(all_models$fic, 40)
+  expect_silent(fit <- sgp_fit(y ~ a + b, data, method = "fic", knots = 24))
+  expect_lt(fit$convergence$evaluations, 1500)
+})
+
+for_each_model("structure within distant clusters is found", function(model) {
+  data <- model_data(model, 400)
+  signal <- sin(2 * pi * data$a) + data$b
+  data$a <- data$a + 1000 * (data$a > 0.5)
+  fit <- fit_model(model, y ~ a + b, data, m = 20)
+  expect_gt(cor(predict(fit, type = "link"), signal), 0.95)
+})
+
+test_that("a linear term on inputs in far-apart units does no harm", {
+  set.seed(1)
+  data <- model_data(all_models$exact, 150)
+  data$a <- 1e5 * data$a
+  data$b <- 1e-4 * data$b
+  for (knots in list(NULL, 20)) {
+    expect_silent(fit <- sgp_fit(y ~ a + b, data,
+      kernel = kernel_se() + kernel_linear(), knots = knots
+    ))
+    expect_lt(sigma(fit), 0.13)
+  }
+})
+
+test_that("a mean rate inflated over zero counts gives a warning", {
+  set.seed(1)
+  x <- runif(120)
+  y <- ifelse(x > 0.5, rpois(120, 1000), 0)
+  for (knots in list(NULL, 30)) {
+    expect_warning(
+      fit <- sgp_fit(x, y, family = poisson, knots = knots), "median",
+      class = "sgp_warning_zeros"
+    )
+    expect_lt(median(exp(predict(fit, type = "link"))[y == 0]), 0.1)
+  }
+  expect_silent(sgp_fit(x, rpois(120, exp(8 * x - 5)), family = poisson))
+})
