@@ -31,14 +31,15 @@ simulated <- function(n, d, seed = 1) {
   list2DF(data)
 }
 
-# A CSV file without a header and with the response last, or simulated data.
-# Every tenth row is for testing.
-read_split <- function(file = arguments[1]) {
-  data <- if (is.na(file)) simulated(40000, 8) else read.csv(file, FALSE)
+# A CSV file without a header and with the response last, or a number of inputs
+# to simulate. Every tenth row is for testing.
+read_split <- function(file = c(arguments, "8")[1]) {
+  made <- grepl("^[0-9]+$", file)
+  data <- if (made) simulated(40000, as.integer(file)) else read.csv(file, FALSE)
   names(data) <- c(paste0("x", seq_len(ncol(data) - 1)), "y")
   test <- seq_len(nrow(data)) %% 10 == 0
   cat(
-    "Data:", if (is.na(file)) "simulated" else basename(file), "with",
+    "Data:", if (made) "simulated" else basename(file), "with",
     sum(!test), "training rows and", ncol(data) - 1, "inputs\n"
   )
   list(train = data[!test, ], test = data[test, ])

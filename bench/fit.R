@@ -52,7 +52,10 @@ contenders <- list(
   },
   "mgcv bam, 200 bases" = function(x, y) {
     smooth <- paste0("s(", toString(colnames(x)), ", bs = 'gp', k = 200)")
-    fit <- mgcv::bam(reformulate(smooth, "y"), data = data.frame(x, y))
+    # Discretising is far faster, but too coarse for more than two inputs.
+    fit <- mgcv::bam(reformulate(smooth, "y"),
+      data = data.frame(x, y), discrete = ncol(x) <= 2, nthreads = 2
+    )
     function(new) predict(fit, data.frame(new))
   },
   "mgcv bam, additive" = function(x, y) {

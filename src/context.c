@@ -32,13 +32,14 @@ int lanes_for(const Context *ctx, double flops) {
   return (int)fmax(1, fmin(ctx->threads, flops / FLOPS_A_LANE));
 }
 
+#ifdef _OPENMP
 enum { QUEUE = 2 * MAX_LANES };
 
 /* Tasks from `next` up to `free_end` wait for no other. Each later one joins
  * the queue when the one before it in its strand is done. */
 typedef struct {
   const Tasks *tasks;
-  int first, end, next, free_end;
+  int end, next, free_end;
   int queue[QUEUE], head, tail;
 } Wave;
 
@@ -46,9 +47,7 @@ typedef struct {
 static int claim(Wave *wave, int done) {
   const int strands = wave->tasks->strands;
   int task = -1;
-#ifdef _OPENMP
 #pragma omp critical(sparsegp_claim)
-#endif
   {
     if (done >= 0 && strands > 0 && done < wave->end - strands)
       wave->queue[wave->tail++ % QUEUE] = done + strands;
@@ -68,43 +67,40 @@ static void run_lane(Wave *wave, int lane) {
 /* Returns 0 if it leaves the wave to the caller. When other programs hold the
  * cores, a short wave waits far longer for a thread than it works. After such a
  * wait, short waves run on one lane for a while: the sums are the same. */
-static int run_in_parallel(Wave *wave) {
-#ifdef _OPENMP
+static int run_in_parallel(const Tasks *tasks, int first, int end) {
   static double crowded_until = 0;
-  const Tasks *const tasks = wave->tasks;
   const int lanes = tasks->lanes;
-  const double flops = tasks->flops * (wave->end - wave->first) / tasks->count;
+  const double flops = tasks->flops * (end - first) / tasks->count;
   const double start = omp_get_wtime();
   if (lanes == 1 || (start < crowded_until && flops < FLOPS_A_WAVE))
     return 0;
+  const int ready = tasks->strands > 0 ? tasks->strands : end - first;
+  Wave wave = {.tasks = tasks,
+               .end = end,
+               .next = first,
+               .free_end = first + min_int(ready, end - first)};
   double work = 0;
 #pragma omp parallel for num_threads(lanes) schedule(static, 1)                \
     reduction(+ : work)
   for (int lane = 0; lane < lanes; lane++) {
     const double begun = omp_get_wtime();
-    run_lane(wave, lane);
+    run_lane(&wave, lane);
     work += omp_get_wtime() - begun;
   }
   const double now = omp_get_wtime(), lost = now - start - work;
   if (lost > 1e-3)
     crowded_until = now + fmin(30 * lost, 1);
   return 1;
-#else
-  (void)wave;
-  return 0;
-#endif
 }
+#endif
 
 static void run_wave(const Tasks *tasks, int first, int end) {
-  const int strands = tasks->strands > 0 ? tasks->strands : end - first;
-  Wave wave = {.tasks = tasks,
-               .first = first,
-               .end = end,
-               .next = first,
-               .free_end = first + min_int(strands, end - first)};
-  if (!run_in_parallel(&wave))
-    for (int task = first; task < end; task++)
-      tasks->run(tasks->job, task, 0);
+#ifdef _OPENMP
+  if (run_in_parallel(tasks, first, end))
+    return;
+#endif
+  for (int task = first; task < end; task++)
+    tasks->run(tasks->job, task, 0);
 }
 
 void run_tasks(const Context *ctx, const Tasks *tasks) {
