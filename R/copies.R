@@ -2,33 +2,45 @@
 # other rows with equal inputs disagree, the likelihood then rises without limit
 # as the noise falls, and the kernel shrinks until it interpolates every row.
 
-# The problem on its distinct rows, if copies leave its likelihood unbounded.
-without_copies <- function(problem) {
-  rows <- problem$rows
-  if (is_remote(rows) || !isTRUE(problem$free[problem$layout$noise])) {
-    return(problem)
-  }
-  tied <- repeated_rows(rows$x)
-  unbounded <- any(tied) && sum(!tied) > 2 &&
-    sum(repeated_rows(cbind(rows$x, rows$y))) == sum(tied)
-  if (unbounded) with_rows(problem, take_rows(rows, !tied)) else problem
+# One of each set of copies: that of most weight, whatever the rows' order.
+distinct_rows <- function(rows) {
+  key <- cbind(rows$x, rows$y, rows$offset, rows$trend, rows$log_noise)
+  first <- order(-rep_len(rows$weights %||% 1, nrow(key)))
+  take_rows(rows, sort(first[!repeated_rows(key[first, , drop = FALSE])]))
 }
 
-# Runs `search(problem)`. If only copies drove the noise to zero, the parameters
-# come from the distinct rows instead, and `copies` says so.
+# The problem on its distinct rows, if copies leave its likelihood unbounded.
+without_copies <- function(problem) {
+  noise <- c(problem$layout$noise, problem$layout$log_noise)
+  if (is_remote(problem$rows) || !any(problem$free[noise])) {
+    return(problem)
+  }
+  inputs <- sum(!repeated_rows(problem$rows$x))
+  if (inputs == problem$n || inputs < 3) {
+    return(problem)
+  }
+  rows <- distinct_rows(problem$rows)
+  if (row_count(rows) > inputs) problem else with_rows(problem, rows)
+}
+
+# Whether some row's noise is as low as rounding, or the knots' jitter, allows.
+has_collapsed <- function(problem, theta) {
+  jitter <- if (problem$method == "exact") 0 else problem$control$jitter
+  noise <- noise_variance(model_at(problem, theta), problem$reference, NULL)
+  min(noise) < max(1e-7, 100 * jitter) * problem$scales$noise
+}
+
+# Runs `search(problem)`. If copies may have driven the noise to zero, the
+# parameters come from the distinct rows instead, and `copies` says so.
 search_past_copies <- function(problem, search) {
   result <- search(problem)
-  if (problem$control$maxit == 0 || !is_noiseless(problem, result$theta)) {
+  if (problem$control$maxit == 0 || !has_collapsed(problem, result$theta)) {
     return(result)
   }
   distinct <- without_copies(problem)
   if (distinct$n == problem$n) {
     return(result)
   }
-  other <- search(distinct)
-  if (is_noiseless(problem, other$theta)) {
-    return(result)
-  }
-  other$copies <- TRUE
-  other
+  distinct$reference <- distinct$rows
+  c(search(distinct), list(copies = TRUE))
 }

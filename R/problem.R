@@ -173,7 +173,8 @@ check_problem_size <- function(problem, m = NULL) {
     )
   } else {
     check_memory(
-      (12 + problem$threads) * m^2, paste("A fit with", counted(m, "knot")),
+      (11.5 + 1.25 * problem$threads) * m^2,
+      paste("A fit with", counted(m, "knot")),
       "Use fewer `knots`: a few hundred usually suffice."
     )
   }

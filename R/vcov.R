@@ -65,6 +65,9 @@ wald_intervals <- function(fit, sd, level) {
 # The covariance with positive values on the log scale.
 log_covariance <- function(fit, what) {
   problem <- problem_of(fit, weighted_rows(rows_of(fit, what)))
+  if (isTRUE(fit$convergence$copies)) {
+    problem <- with_rows(problem, distinct_rows(problem$rows))
+  }
   problem$kernel <- fit$kernel
   problem$given <- fit$coefficients
   problem$scales <- data_scales(problem, !fit$free)

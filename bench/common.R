@@ -35,7 +35,7 @@ simulated <- function(n, d, seed = 1) {
 # to simulate. Every tenth row is for testing.
 read_split <- function(file = c(arguments, "8")[1]) {
   made <- grepl("^[0-9]+$", file)
-  data <- if (made) simulated(40000, as.integer(file)) else read.csv(file, FALSE)
+  data <- if (made) simulated(4e4, as.integer(file)) else read.csv(file, FALSE)
   names(data) <- c(paste0("x", seq_len(ncol(data) - 1)), "y")
   test <- seq_len(nrow(data)) %% 10 == 0
   cat(

@@ -13,12 +13,15 @@ whole_job <- function(n, d, m, family = "gaussian") {
   fitting <- common$seconds(
     fit <- sparsegp::sgp_fit(y ~ ., data, knots = m, family = family)
   )
-  predicting <- common$seconds(predict(fit, data, se.fit = TRUE))
   objective <- sparsegp::sgp_objective(fit)
+  best <- common$race(rounds = 3, list(
+    function() objective$gr(objective$par + runif(1, 0, 1e-10)),
+    function() predict(fit, data, se.fit = TRUE)
+  ))$best
   list(
     family = family, n = n, d = d, knots = nrow(knots(fit)),
-    evaluation = common$seconds(objective$gr(objective$par)), fit = fitting,
-    predict = predicting, sigma = sigma(fit)
+    evaluation = best[1], fit = fitting, predict = best[2],
+    sigma = sigma(fit)
   )
 }
 jobs <- list(

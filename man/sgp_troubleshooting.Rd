@@ -58,10 +58,10 @@ rare events and of FIC's knots without limit. The search estimates that
 error and stays where it is small, so the fit is sound but is not the
 maximum of \code{\link[=sgp_objective]{sgp_objective()}}. More knots make this rarer.
 \item \emph{Some rows are exact copies,} as in a bootstrap sample. The likelihood can
-then rise without limit as the noise falls. If it does, the parameters come
-from the distinct rows, and predictions and \code{\link[=logLik]{logLik()}} from them all. If
-other rows with equal inputs disagree, the copies count as real agreement,
-and lower the noise: fit to the distinct rows yourself.
+then rise without limit as the noise falls. If it does, the parameters and
+\code{\link[=vcov]{vcov()}} come from the distinct rows, and predictions and \code{\link[=logLik]{logLik()}} from
+them all. On shards, or if other rows with equal inputs disagree, copies
+count as real agreement and lower the noise, so remove them yourself.
 \item \emph{Slow, with many knots.} A skewed input needs a short length-scale at one
 end and so knots all along it. Take its logarithm.
 \item \emph{A huge length-scale} means that the input has no effect, and is no fault.

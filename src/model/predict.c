@@ -10,9 +10,9 @@
  * this many for each knot. */
 enum { FEW_ROWS = 4, MERGE_ROWS = 8 };
 
-/* A merged root finds the variance as a difference, which has too few digits
+/* A merged root finds the variance as a difference, which could round to zero
  * below this share of the prior's. Its jitter is a relative error. */
-static const double LEAST_MERGED = 1e-8, MOST_JITTER = 1e-9;
+static const double LEAST_MERGED = 1e-11, MOST_JITTER = 1e-9;
 
 typedef struct {
   const Posterior *posterior;

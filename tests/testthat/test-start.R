@@ -127,16 +127,19 @@ test_that("copies of rows do not drive the noise to zero", {
   }
   fit <- sgp_fit(y ~ a + b, data[rep(1:40, 3), ])
   expect_equal(coef(fit), coef(distinct), tolerance = 1e-6)
+  expect_equal(vcov(fit), vcov(distinct), tolerance = 1e-3)
   expect_output(print(fit), "exact copies")
   expect_same_fit(fit, update(fit, start = coef(fit), control = at_start))
   expect_equal(nobs(fit), 120)
+  expect_gt(sigma(update(fit, noise = ~a)), 0.05)
+  coarse <- sgp_control(jitter = 1e-6)
+  expect_gt(sigma(update(fit, method = "titsias", control = coarse)), 0.05)
 })
 
 test_that("copies of noiseless rows are still interpolated", {
   x <- rep(1:12, 2)
   fit <- sgp_fit(x, log1p(x))
   expect_lt(max(abs(residuals(fit))), 1e-3)
-  expect_false(sgp_fit(x, 2 * x)$convergence$copies)
 })
 
 test_that("FIC's creeping knots do not use up the iterations", {
