@@ -62,9 +62,9 @@ evaluate_batch <- function(problem, batch, theta, gradient = FALSE) {
   state
 }
 
-# Adam with Nesterov's look-ahead (Dozat 2016) on a fresh batch at each step,
-# with a rate that falls to zero. It gets as far as optim() does on all rows,
-# several times sooner, and leaves the last digits to optim().
+# Adam with Nesterov's look-ahead on a fresh batch at each step, with a rate
+# that falls to zero. It gets as far as optim() does on all rows, several times
+# sooner, and leaves the last digits to optim().
 follow_batches <- function(problem, theta, move, steps) {
   steps <- min(steps, problem$control$maxit)
   if (steps == 0 || !any(problem$free) && length(move) == 0) {
