@@ -9,8 +9,9 @@
 #'   evaluations have each raised the objective by less than this, per row, on
 #'   average. `NULL` weighs the gain against the work: from `1e-9` for small
 #'   problems up to `1e-3` for large ones with free knots. With free knots and
-#'   a binomial or Poisson family it is at least 0.02 over the number of rows,
-#'   and FIC also stops once 200 steps raise the whole objective by under 0.2.
+#'   a binomial or Poisson family it is at least 0.02 over the number of rows.
+#'   With `NULL`, FIC with free knots, in any family, also stops once 200 steps
+#'   raise the whole objective by under 0.2.
 #' @param restarts Whole number: further searches from other starting values.
 #'   The best is kept. They do not use R's random numbers.
 #' @param jitter Number: the knots' covariance has its diagonal multiplied by

@@ -97,8 +97,8 @@ peak_memory <- function() {
 }
 
 # Calls `job(...)` in a new R process, so that its memory is its own. The job
-# returns a list, to which this adds `MB`. NULL if it fails, or takes longer
-# than `limit` seconds.
+# returns a list, to which this adds `MB`. A failure is an error, unless there
+# is a `limit` in seconds: then a job that fails or overruns gives NULL.
 in_own_process <- function(job, ..., limit = 0) {
   file <- tempfile()
   saveRDS(list(job, list(...)), file)
@@ -111,6 +111,7 @@ in_own_process <- function(job, ..., limit = 0) {
   status <- system2(
     rscript, c("-e", shQuote(code), file), FALSE, timeout = limit
   )
+  stopifnot(status == 0 || limit > 0)
   if (status == 0) as.data.frame(readRDS(file))
 }
 

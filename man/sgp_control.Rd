@@ -28,8 +28,9 @@ With 0 the model is evaluated at its starting values.}
 evaluations have each raised the objective by less than this, per row, on
 average. \code{NULL} weighs the gain against the work: from \code{1e-9} for small
 problems up to \code{1e-3} for large ones with free knots. With free knots and
-a binomial or Poisson family it is at least 0.02 over the number of rows,
-and FIC also stops once 200 steps raise the whole objective by under 0.2.}
+a binomial or Poisson family it is at least 0.02 over the number of rows.
+With \code{NULL}, FIC with free knots, in any family, also stops once 200 steps
+raise the whole objective by under 0.2.}
 
 \item{restarts}{Whole number: further searches from other starting values.
 The best is kept. They do not use R's random numbers.}
