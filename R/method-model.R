@@ -36,7 +36,7 @@ new_method <- function(..., base = NULL) {
   base
 }
 
-# A problem (see search-problem.R) and a theta, as the C code reads them. A
+# A problem (see problem.R) and a theta, as the C code reads them. A
 # theta has `values`, named and in the units of coef(), and `knots`.
 model_at <- function(problem, theta) {
   layout <- problem$layout

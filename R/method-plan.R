@@ -57,3 +57,45 @@ earlier_rows <- function(model, terms, count) {
 plan_reach <- function(plan) {
   min(length(plan$order), max(prediction_neighbours, plan$count + 1L))
 }
+
+with_plan <- function(problem, theta, size) {
+  metric <- neighbour_metric(problem, theta)
+  plan <- problem[["plan"]]
+  if (!identical(metric, plan$metric)) {
+    plan <- new_plan(
+      model_at(problem, theta), problem$rows$x, metric,
+      problem$control$neighbours, size, plan$order
+    )
+  } else if (size != plan$size) {
+    plan[c("size", "found")] <- list(size, new.env(parent = emptyenv()))
+  }
+  problem$plan <- plan
+  problem$copies <- max(1, problem$n / size)
+  problem
+}
+
+# Each input's weight in a distance: how fast the kernel's terms change along it
+# (Katzfuss, Guinness and Lawrence 2022). Rounding it to quarter octaves keeps
+# the neighbours the same for nearly equal values.
+neighbour_metric <- function(problem, theta) {
+  table <- problem$layout$table
+  spread <- problem$scales$spread
+  values <- theta$values[problem$layout$kernel]
+  # Each leaf's variance, as a share of the response's.
+  shares <- (values / problem$scales$unit[problem$layout$kernel])[
+    table$role == "variance"
+  ]
+  rates <- numeric(length(spread))
+  for (i in which(table$role == "lengthscale" | table$type == "linear")) {
+    columns <- table$columns[[i]]
+    length <- switch(table$type[i],
+      linear = spread[columns] * sqrt(length(columns)),
+      periodic = values[[i]] * values[[i + 1]] / (2 * pi),
+      values[[i]]
+    )
+    rate <- shares[[table$leaf[i]]] * (spread[columns] / length)^2
+    rates[columns] <- rates[columns] + ifelse(spread[columns] > 0, rate, 0)
+  }
+  rates <- if (any(rates > 0)) rates / max(rates) else spread > 0
+  unname(ifelse(rates > 0, 2^(round(2 * log2(rates)) / 4) / spread, 0))
+}

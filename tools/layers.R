@@ -3,7 +3,7 @@
 
 layers <- c(
   utils = 1, kernel = 2, family = 2, data = 3, shards = 3, method = 4,
-  search = 5, knots = 5, fit = 6, use = 7, plot = 7
+  problem = 5, search = 6, knots = 6, fit = 7, use = 8, plot = 8
 )
 
 # The names that a file defines, and those that it uses.

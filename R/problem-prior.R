@@ -1,6 +1,6 @@
 # The weak priors, scaled to the data, and the user's own ranges.
 
-# The mean and deviation of each value's log, over its unit (search-scales.R).
+# The mean and deviation of each value's log, over its unit (problem-scales.R).
 # A length-scale's unit grows as the root of the number of inputs (Hvarfner,
 # Hellsten and Nardi 2024). A period has no prior: the spectrum finds it.
 weak_priors <- rbind(

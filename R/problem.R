@@ -7,7 +7,7 @@
 #                `positive`, the number of latent `classes`, the order that they
 #                are `shown` in, and the kernel's `program`
 #                and parameter `table`
-#   scales       the data's typical sizes (see search-scales.R)
+#   scales       the data's typical sizes (see problem-scales.R)
 #   given        each value as the user gave it, or NA
 #   free, free_knots   what the search may change
 #   same         for each value, the first of those that are tied to it
