@@ -1,4 +1,4 @@
-# What happens when the package loads.
+# What happens when the package loads and unloads.
 
 .onLoad <- function(libname, pkgname) {
   note_fork()
@@ -7,4 +7,12 @@
   if (isNamespaceLoaded("parsnip")) {
     register_parsnip()
   }
+}
+
+.onUnload <- function(libpath) {
+  event <- packageEvent("parsnip", "onLoad")
+  others <- Filter(function(f) !identical(f, register_parsnip), getHook(event))
+  setHook(event, others, "replace")
+  .Call(C_release)
+  library.dynam.unload("sparsegp", libpath)
 }

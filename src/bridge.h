@@ -87,6 +87,7 @@ void remember_process(void);
 Context *new_context(void);
 
 SEXP call_machine(void);
+SEXP call_release(void);
 SEXP call_uniform(SEXP request);
 SEXP call_covariance(SEXP model, SEXP rows);
 SEXP call_predict(SEXP model, SEXP state, SEXP rows);

@@ -63,6 +63,14 @@ static void poll(void) {
   UNPROTECT(1);
 }
 
+SEXP call_release(void) {
+  if (keeper)
+    R_ReleaseObject(keeper);
+  keeper = NULL;
+  wanted = 0;
+  return R_NilValue;
+}
+
 Context *new_context(void) {
   if (!keeper) {
     SEXP cell = PROTECT(Rf_cons(R_NilValue, R_NilValue));

@@ -8,6 +8,7 @@
   { #name, (DL_FUNC)(void (*)(void))call_##name, arguments }
 
 static const R_CallMethodDef routines[] = {ROUTINE(machine, 0),
+                                           ROUTINE(release, 0),
                                            ROUTINE(uniform, 1),
                                            ROUTINE(covariance, 2),
                                            ROUTINE(predict, 3),

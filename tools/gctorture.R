@@ -4,7 +4,8 @@ package <- asNamespace("sparsegp")
 tests <- new.env(parent = package)
 sys.source("tests/testthat/helper-c-calls.R", tests)
 
-calls <- c(tests$bridge_calls(), list(list(package$C_machine)))
+plain <- list(list(package$C_machine), list(package$C_release))
+calls <- c(tests$bridge_calls(), plain)
 routines <- vapply(calls, function(call) call[[1]]$name, "")
 stopifnot(setequal(routines, names(getDLLRegisteredRoutines("sparsegp")$.Call)))
 for (call in calls) {

@@ -46,3 +46,21 @@ test_that("a kernel program that points outside itself is rejected", {
   call[[2]]$program <- program[1:2]
   expect_identical(outcome(call), "rejected")
 })
+
+test_that("unloading frees the kept memory and takes back parsnip's hook", {
+  output <- run_script(c(
+    "held <- function() gc()[['Vcells', 2]]",
+    "hooks <- function() length(getHook(packageEvent('parsnip', 'onLoad')))",
+    "for (round in 1:2) {",
+    "  x <- seq(0, 1, length.out = 1500)",
+    "  for (i in 1:2) sparsegp::sgp_fit(x, sin(9 * x), method = 'exact',",
+    "    control = sparsegp::sgp_control(maxit = 0))",
+    "  loaded <- c(held(), hooks())",
+    "  unloadNamespace('sparsegp')",
+    "}",
+    "cat(loaded[1] - held(), loaded[2], hooks())"
+  ))
+  figures <- scan(text = output, quiet = TRUE)
+  expect_gt(figures[1], 30)
+  expect_identical(figures[2:3], c(1, 0))
+})
