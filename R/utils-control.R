@@ -94,18 +94,51 @@ thread_count <- function(wanted = NULL) {
 
 # How many CPUs' worth of time a Linux container may use. OpenMP sees all of the
 # host's, and threads beyond the quota only wait for each other.
-cpu_quota <- function(root = "/sys/fs/cgroup") {
-  read <- function(...) {
-    files <- file.path(root, c(...))
-    if (all(file.access(files, 4) == 0)) {
-      words <- unlist(lapply(files, scan, "", quiet = TRUE))
-      suppressWarnings(as.numeric(words))
-    }
+cpu_quota <- function(root = "/sys/fs/cgroup", own = "/proc/self/cgroup") {
+  groups <- system_lines(own)
+  shares <- function(mounts, controller, files) {
+    folders <- outer(mounts, cgroup_path(groups, controller), paste0)
+    vapply(folders, cgroup_share, 0, files)
   }
-  limit <- read("cpu.max") %||%
-    read("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
-  share <- limit[1] / limit[2]
-  if (isTRUE(share > 0)) max(1, floor(share)) else Inf
+  # Versions 2 and 1 of cgroups, each at its usual mount points.
+  least <- min(
+    Inf, shares(paste0(root, c("", "/unified")), "", "cpu.max"),
+    shares(
+      file.path(root, c("cpu", "cpu,cpuacct", "cpuacct,cpu")),
+      "([^:]*,)?cpu(,[^:]*)?", c("cpu.cfs_quota_us", "cpu.cfs_period_us")
+    )
+  )
+  max(1, floor(least))
+}
+
+# The root and each group down to the process's own: all their quotas bind it.
+cgroup_path <- function(groups, controller) {
+  start <- paste0("^[0-9]+:", controller, ":/")
+  line <- grep(start, groups, value = TRUE, useBytes = TRUE)
+  path <- sub(start, "", c(line, "")[1], useBytes = TRUE)
+  steps <- strsplit(path, "/", fixed = TRUE, useBytes = TRUE)[[1]]
+  # With "..", the process is outside the groups that it can see.
+  if (!".." %in% steps) {
+    Reduce(function(a, b) paste0(a, "/", b), steps, "", accumulate = TRUE)
+  }
+}
+
+cgroup_share <- function(folder, files) {
+  lines <- unlist(lapply(paste0(folder, "/", files), system_lines))
+  text <- paste(lines, collapse = " ")
+  if (!grepl("^[1-9][0-9]{0,19} [1-9][0-9]{0,19}$", text, useBytes = TRUE)) {
+    return(Inf)
+  }
+  times <- as.numeric(strsplit(text, " ", fixed = TRUE)[[1]])
+  times[1] / times[2]
+}
+
+# This runs on loading, which no odd file may disturb.
+system_lines <- function(file) {
+  tryCatch(
+    if (file.exists(file)) suppressWarnings(readLines(file)),
+    error = function(e) NULL
+  )
 }
 
 process <- new.env(parent = emptyenv())
