@@ -54,7 +54,7 @@ check_reading <- function(design, label, x) {
   variable <- design$variables[[label]]
   levels <- variable$form$levels
   if (is.numeric(x)) {
-    return(check_codes(x, design$columns[[label]]$codes, label))
+    return(check_numbers(design, label, x))
   }
   if (is.null(levels) || is.logical(x)) {
     return(invisible())
@@ -123,6 +123,38 @@ check_near_copies <- function(levels, text, label) {
       "matters.",
       class = "sgp_warning_labels"
     )
+  }
+}
+
+check_numbers <- function(design, label, x) {
+  codes <- design$columns[[label]]$codes
+  if (length(codes)) {
+    return(check_codes(x, codes, label))
+  }
+  nines <- if (!label %in% c(design$weights, design$offsets)) stray_nines(x)
+  if (length(nines)) {
+    warn(
+      "`", label, "` has the value ", enumerate(nines, quote = ""), " in ",
+      counted(sum(x %in% nines), "row"), ", far from all the rest. If that ",
+      "marks missing values, set them to NA.",
+      class = "sgp_warning_codes"
+    )
+  }
+}
+
+# Runs of nines mark missing values in many files. Those count that are three
+# deviations beyond the other values, or negative where no other is.
+stray_nines <- function(x) {
+  nines <- c(outer(10^(2:9), c(1, 0.1, 0.01), `-`))
+  is_nines <- function(x) abs(x) %in% nines
+  if (!any(is_nines(range(x)))) {
+    return(NULL)
+  }
+  found <- unique(x[is_nines(x)])
+  rest <- x[!is_nines(x)]
+  if (length(unique(rest)) > 1) {
+    ends <- range(rest) + c(-3, 3) * stats::sd(rest)
+    found[found < ends[1] | found > ends[2] | found < 0 & min(rest) >= 0]
   }
 }
 

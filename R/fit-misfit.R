@@ -23,7 +23,8 @@ outliers <- function(fit, problem, result, state) {
   gross <- gross[order(-abs(z[gross]))]
   worst <- utils::head(gross[abs(z[gross]) > abs(z[gross[1]]) / 2], 10)
   worst <- Filter(function(i) stands_apart(problem, fit, i, gross), worst)
-  if (length(worst) == 0) {
+  # A code for missing values has had its own warning.
+  if (all(rows$y[worst] %in% stray_nines(rows$y))) {
     return(NULL)
   }
   places <- if (!is.null(problem$row_names)) {

@@ -79,7 +79,8 @@
 #'   fitted as categories. Convert it, or make it a `factor()`.
 #' * `sgp_warning_labels`: labels differ only in case or spaces, or a blank
 #'   became a category. Tidy them.
-#' * `sgp_warning_codes`: a column of labelled codes was fitted as numbers.
+#' * `sgp_warning_codes`: labelled codes were fitted as numbers, or so was a far
+#'   value such as -999, which often marks a missing one.
 #' * `sgp_error_size`: the job would pass the memory limit, below.
 #' * `sgp_error_no_data`: the method needs rows that the fit did not keep. Give
 #'   `newdata`, or fit with `keep_data = TRUE`.

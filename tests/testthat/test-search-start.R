@@ -23,7 +23,7 @@ test_that("a level that drowns the noise in rounding gives a warning", {
 
 test_that("one wild input does not flatten the fit", {
   data <- sine_data(300)
-  data$x[1] <- 999999
+  data$x[1] <- 1e6
   for (knots in list(NULL, 12)) {
     expect_equal(
       sigma(sgp_fit(y ~ x, data, knots = knots)), 0.1, tolerance = 0.15
