@@ -65,7 +65,11 @@ check_reading <- function(design, label, x) {
     is.null(form) || form$kind == "factor"
   }, NA)
   text <- is.character(x) && all(sources)
-  if (text) {
+  # But `stringsAsFactors` makes a factor of numbers with decimal commas.
+  commas <- is.name(variable$expr) && !is.ordered(x) &&
+    any(grepl("^[-+]?[0-9.]*[0-9],[0-9]+$", squeezed(levels))) &&
+    !is.null(spelled_kind(levels))
+  if (text || commas) {
     check_spelling(levels, label)
   }
   check_near_copies(levels, text, label)
@@ -96,7 +100,8 @@ check_spelling <- function(levels, label) {
       "`", label, "` is text, so it was fitted as categories, but it looks ",
       "like ", kind, ", with values such as ",
       quoted(levels[first_unreadable(levels)]), ". To fit ", kind, ", ",
-      conversion_advice(kind), ". For categories, use factor().",
+      conversion_advice(kind), ". For categories, use factor() in the ",
+      "formula.",
       class = "sgp_warning_text"
     )
   } else if (any(squeezed(levels) %in% c("", "NA", "N/A", "#N/A"))) {

@@ -88,6 +88,7 @@ find_column <- function(newdata, variable, label, source) {
 
 # Unnamed vectors and matrices are read by position.
 as_newdata <- function(design, newdata, source) {
+  newdata <- with_valid_names(newdata)
   if (is.data.frame(newdata)) {
     return(newdata)
   }
@@ -133,7 +134,7 @@ as_columns <- function(x, source) {
   if (length(n) != 1) {
     abort(source, " must have at least one column, and all of one length.")
   }
-  labels <- names(columns) %||% character(length(columns))
+  labels <- names(with_valid_names(columns)) %||% character(length(columns))
   blank <- is.na(labels) | !nzchar(labels)
   labels[blank] <- paste0("x", seq_along(labels))[blank]
   names(columns) <- make.unique(labels)
@@ -190,5 +191,5 @@ as_data <- function(data) {
   if (!is.null(data) && !is.list(data) && !is.environment(data)) {
     abort("`data` must be a data frame, a list or sgp_shards().")
   }
-  data
+  with_valid_names(data)
 }

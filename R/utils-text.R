@@ -17,6 +17,15 @@ as_utf8 <- function(x) {
   x
 }
 
+# R cannot make a symbol of a name whose bytes are not valid in the session.
+with_valid_names <- function(x) {
+  odd <- !validEnc(as.character(names(x)))
+  if (any(odd)) {
+    names(x)[odd] <- as_utf8(names(x)[odd])
+  }
+  x
+}
+
 squeezed <- function(x) trimws(gsub("[ \t\r\n\u00a0\u202f]+", " ", as_utf8(x)))
 
 # "numbers" or "dates" if most of the distinct values spell those, or else NULL.

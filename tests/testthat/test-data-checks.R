@@ -23,3 +23,23 @@ test_that("nines among their like are values", {
     expect_silent(fit_as_given(x, data$y))
   }
 })
+
+test_that("decimal commas get their warning as a factor too", {
+  data <- data.frame(
+    x = factor(rep(c("0,5", "1", "1,5", "2,25"), 10)), y = sine_data(40)$y
+  )
+  expect_warning(sgp_fit(y ~ x, data), "`dec`", class = "sgp_warning_text")
+  expect_silent(sgp_fit(y ~ factor(x), data))
+  data$x <- cut(1:40, 4)
+  expect_silent(sgp_fit(y ~ x, data))
+})
+
+test_that("a column whose name is in Latin-1 fits and predicts", {
+  skip_if_not(l10n_info()[["UTF-8"]])
+  data <- setNames(cars, c("gr\xf6\xdfe", "dist"))
+  expected <- fitted(sgp_fit(dist ~ speed, cars))
+  for (fit in list(sgp_fit(dist ~ ., data), sgp_fit(data[1], data$dist))) {
+    expect_identical(names(coef(fit))[2], "lengthscale.gr\u00f6\u00dfe")
+    expect_equal(predict(fit, data), expected)
+  }
+})

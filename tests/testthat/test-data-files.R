@@ -105,7 +105,7 @@ test_that("text that spells numbers or dates gets a warning", {
     expect_warning(
       fit_plants(data), paste0("`dose`.*", pattern), class = "sgp_warning_text"
     )
-    expect_silent(fit_plants(transform(data, dose = factor(dose))))
+    expect_silent(sgp_fit(len ~ factor(dose), data))
   }
   expect_refusal(sgp_fit(len ~ log(dose), data), "`dose` holds text.*as.Date")
   for (labels in list(c("18-25", "26-40", "41+"), c("A1", "B2", "3"))) {
