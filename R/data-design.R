@@ -74,7 +74,7 @@ learn_design <- function(design, frame, family) {
     if (form$kind == "factor" && label != design$response) {
       form$levels <- levels_of(frame[[label]])
       form$cumulative <- isTRUE(design$ordinal) && form$ordered &&
-        length(form$levels) > 2
+        is_scale(form$levels)
     }
     design$variables[[label]]$form <- form
     check_reading(design, label, frame[[label]])
@@ -92,6 +92,22 @@ learn_design <- function(design, frame, family) {
     design[[part]]$contrasts <- attr(block, "contrasts")
   }
   design
+}
+
+# A scale in words seldom has more steps than this.
+most_steps <- 20
+
+# Whether an ordered factor's levels are steps on a scale. nlme orders subjects
+# by their responses, which scrambles their numbers and means nothing.
+is_scale <- function(levels) {
+  numbered <- grepl("^[^0-9]*[0-9]+$", levels)
+  if (!all(numbered)) {
+    return(length(levels) > 2 && length(levels) <= most_steps)
+  }
+  stems <- sub("[0-9]+$", "", levels)
+  numbers <- split(as.numeric(substring(levels, nchar(stems) + 1)), stems)
+  steps <- sign(unlist(lapply(numbers, diff)))
+  length(levels) > 2 && length(unique(steps)) < 2
 }
 
 # For each input, the label of the factor whose indicator it is, or NA.

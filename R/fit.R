@@ -19,7 +19,9 @@
 #' a few rows from being overfitted, and let [predict()][predict.sgp_fit] allow
 #' for not knowing the kernel and the noise. Under priors a factor's indicators
 #' share one length-scale. An ordered factor's indicators mean "this level or a
-#' later one", so near levels are more alike.
+#' later one", so near levels are more alike, and `print()` says so. The order
+#' is ignored where it seems to be one of subjects: numbered levels that are out
+#' of sequence, or over 20 named ones.
 #'
 #' For plain maximum likelihood, name the `method` as `"exact"`, `"fic"`,
 #' `"titsias"` or `"tight"`: that gives the textbook model, with the kernel

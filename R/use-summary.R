@@ -58,6 +58,9 @@ describe_fit <- function(fit) {
     added = if (isTRUE(fit$kernel$automatic)) {
       describe_terms(fit$kernel, fit$design$inputs)
     },
+    ordered = Filter(function(label) {
+      isTRUE(fit$design$variables[[label]]$form$cumulative)
+    }, unique(unlist(fit$design$terms))),
     prior = !is.null(fit[["prior"]]), kernel = fit$kernel, nobs = fit$nobs,
     inputs = ncol(fit$knots),
     knots = if (has_knots(fit)) nrow(fit$knots),
@@ -122,6 +125,9 @@ print_heading <- function(x) {
   say("Kernel: ", format(x$kernel, values = FALSE))
   if (length(x$added)) {
     say("The data called for ", enumerate(x$added, quote = ""), ".")
+  }
+  if (length(x$ordered)) {
+    say("Near levels of ", enumerate(x$ordered), " are taken as more alike.")
   }
 }
 

@@ -43,3 +43,22 @@ test_that("a column whose name is in Latin-1 fits and predicts", {
     expect_equal(predict(fit, data), expected)
   }
 })
+
+test_that("the order of subjects means nothing, and that of a scale is told", {
+  fit <- sgp_fit(weight ~ Time + Chick, ChickWeight, mean = ~ Time + Time:Diet)
+  limits <- confint(fit)["Time:Diet4", ]
+  # lmer(weight ~ Time + Time:Diet + (Time | Chick)) has 1.6 to 4.1.
+  expect_true(limits[1] < 4.1 && limits[2] > 1.6)
+  expect_false(any(grepl("more alike", capture.output(fit))))
+  subjects <- list(
+    CO2$Plant, Theoph$Subject, Orange$Tree, Loblolly$Seed, factor(state.name)
+  )
+  for (x in subjects) {
+    expect_false(is_scale(levels(x)))
+  }
+  scales <- list(month.abb, 5:1, 1950:2020, c("Q1", "Q2", "Q3"))
+  for (levels in scales) {
+    expect_true(is_scale(as.character(levels)))
+  }
+  expect_output(print(sgp_fit(ncases ~ agegp, esoph)), "`agegp`.*more alike")
+})
