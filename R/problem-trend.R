@@ -151,6 +151,17 @@ information_root <- function(information, trend) {
   parts$vectors %*% diag(widths, length(widths))
 }
 
+# A root of the inverse information in those one-sided directions alone, or NULL
+# if there are none.
+open_root <- function(information, trend) {
+  parts <- eigen(information + trend$prior, symmetric = TRUE)
+  open <- trend$linked & parts$values < trend$least
+  if (any(open)) {
+    widths <- 1 / sqrt(pmax(parts$values[open], 1e-12 * trend$least))
+    parts$vectors[, open, drop = FALSE] %*% diag(widths, length(widths))
+  }
+}
+
 # Less information than this is rounding error, or none: that of one row with
 # many times the kernel's variance.
 least_information <- function(problem, theta) {

@@ -60,7 +60,8 @@ renudge <- function(hyper, problem, theta, state) {
 
 # Rasmussen and Williams (2006), section 2.7. `trend` is from free_trend(), and
 # has the `sums` of any earlier rows. Adds a `basis` and its `alpha`, in which
-# the coefficients are independent with variance 1.
+# the coefficients are independent with variance 1; and an `open` basis for
+# those that are bounded on one side only.
 trend_uncertainty <- function(problem, theta, state, rows, trend) {
   found <- problem$method$trend(
     model_at(problem, theta), state, rows, trend$columns, trend$sums
@@ -69,6 +70,8 @@ trend_uncertainty <- function(problem, theta, state, rows, trend) {
   trend$basis <- trend$columns %*% root
   trend$alpha <- if (!is.null(found$alpha)) found$alpha %*% root
   trend$sums <- found$sums
+  open <- open_root(found$information, trend)
+  trend$open <- if (!is.null(open)) trend$columns %*% open
   trend
 }
 

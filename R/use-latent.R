@@ -1,6 +1,7 @@
 # The linear predictor at new rows. A `latent` has its `mean` and, if asked for,
 # its `variance`; the part of that which is `given` the coefficients; the `df`
-# of its t distribution, if any; and the `noise` at unit weight.
+# of its t distribution, if any; the `noise` at unit weight; and the `open`
+# variance of coefficients that are bounded on one side only.
 
 # A term has multipliers for the `kernel`'s parameters and for the `trend`.
 whole_term <- list(kernel = 1, trend = 1)
@@ -85,6 +86,8 @@ latent_at <- function(fit, frame, variance = TRUE, noise = FALSE,
     latent$noise <- if (noise) {
       widening(fit) * noise_variance(model_of(fit), rows)
     }
+    open <- if (variance && fit$layout$classes == 1) fit$uncertainty$trend$open
+    latent$open <- if (!is.null(open)) rowSums((rows$trend %*% open)^2)
     latent$df <- if (variance) rep(fit$uncertainty$df, row_count(rows))
     latent
   }

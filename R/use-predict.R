@@ -9,9 +9,10 @@
 #' and intervals take a t quantile. That part is left out where it is
 #' negligible: above 2,000 rows, or above 500 with 100 for each coefficient and
 #' no season. What was fixed, or only evaluated with `maxit = 0`, counts as
-#' known; so does a trend coefficient that the data bound on one side only,
-#' such as that of a level with no events. Nothing allows for the kernel's form
-#' being wrong.
+#' known. So does a trend coefficient that the data bound on one side only, such
+#' as that of a level with no events, except in a confidence interval: that
+#' reaches the rate at which seeing none would be a surprise. Nothing allows for
+#' the kernel's form being wrong.
 #'
 #' Where the family has a link, `type = "response"` is the posterior mean of the
 #' inverse link at the fitted coefficients, not the inverse link of the
@@ -239,8 +240,19 @@ interval_ends <- function(fit, latent, type, interval, level, weights) {
       return(family$quantile(p, latent, weights %||% 1))
     }
     reach <- stats::qt(p, latent$df %||% Inf)
-    scale(latent$mean + reach * sqrt(latent$variance))
+    end <- latent$mean + reach * sqrt(latent$variance)
+    scale(open_end(end, latent, sign(reach), level))
   })
+}
+
+# Where no events were seen, 1 / `open` were expected. The limit on the bounded
+# `side` moves to where seeing none has the chance 1 - level: the rule of three.
+open_end <- function(end, latent, side, level) {
+  if (is.null(latent[["open"]])) {
+    return(end)
+  }
+  shift <- log1p(-log(1 - level) * latent$open) * (side * latent$mean < 0)
+  side * pmax(side * end, side * latent$mean + shift)
 }
 
 response_residuals <- function(fit, rows, latent) {

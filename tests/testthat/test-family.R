@@ -219,3 +219,27 @@ test_that("a trend level with no events is predicted to have none", {
     expect_lt(max(simulate(fit, 50, seed = 1)), 100)
   }
 })
+
+test_that("a level with no events, or only events, has the rule of three", {
+  set.seed(1)
+  data <- data.frame(x = runif(240), g = gl(4, 60))
+  data$count <- rpois(240, 3) * (data$g != 4)
+  data$event <- ifelse(data$g %in% 3:4, data$g == 3, runif(240) < 0.5)
+  new <- data.frame(x = 0.5, g = factor(1:4))
+  for (method in c("auto", "exact", "fic")) {
+    limits <- function(formula, family, level = 0.95) {
+      fit <- sgp_fit(formula, data,
+        mean = ~g, family = family, method = method,
+        kernel = kernel_se(0.3, 0.01), fixed = "kernel"
+      )
+      unname(predict(fit, new, interval = "confidence", level = level))
+    }
+    expect_equal(60 * limits(count ~ x, poisson)[4, 3], 3, tolerance = 0.1)
+    expect_equal(
+      60 * limits(count ~ x, poisson, 0.99)[4, 3], -log(0.01), tolerance = 0.1
+    )
+    band <- limits(event ~ x, binomial)
+    expect_equal(60 * c(1 - band[3, 2], band[4, 3]), c(3, 3), tolerance = 0.2)
+    expect_lt(band[1, 3] - band[1, 2], 0.35)
+  }
+})
