@@ -6,7 +6,7 @@ test_that("a far code for a missing value is named, once, with its column", {
     for (column in c("x", "y")) {
       coded <- data
       coded[[column]][c(3, 50)] <- code
-      warnings <- capture_warnings(sgp_fit(y ~ x, coded))
+      warnings <- capture_warnings(sgp_fit(y ~ x, coded, method = "exact"))
       expect_length(warnings, 1)
       expect_match(warnings, paste0("`", column, "` has the value ", code))
     }
