@@ -46,12 +46,13 @@ cdf_range <- function(family, rows, latent) {
   list(lower = family$cdf(rows$y - family$step(w), latent, w), upper = upper)
 }
 
+# Probabilities whose quantiles are finite.
+within_unit <- function(p) pmin(pmax(p, 1e-15), 1 - 1e-15)
+
 # Where a continuous `cdf` reaches p, between `a` and `b`: the secant method on
 # the normal scale, where it is nearly straight, kept within its bracket.
 solve_cdf <- function(p, cdf, a, b) {
-  miss <- function(q) {
-    stats::qnorm(pmin(pmax(cdf(q), 1e-15), 1 - 1e-15)) - stats::qnorm(p)
-  }
+  miss <- function(q) stats::qnorm(within_unit(cdf(q))) - stats::qnorm(p)
   at_a <- miss(a)
   at_b <- miss(b)
   for (step in 1:40) {

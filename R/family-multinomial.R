@@ -1,12 +1,15 @@
 # Several classes, with a latent function for each. A latent's `mean` and
 # `variance` have a column for each class, and `y` counts classes from zero.
 
+multinomial_code <- 7L
+
 multinomial_family <- function(link) {
   chances <- function(latent) softmax_average(latent, identity)
   pick <- function(x, y) x[cbind(seq_along(y), y + 1)]
   new_family("multinomial", link,
-    likelihood = 7L, several = TRUE, concave = FALSE, least_signal = 1,
-    inverse = softmax, mean = chances, classes = several_classes,
+    likelihood = multinomial_code, several = TRUE, concave = FALSE,
+    least_signal = 1, inverse = softmax, mean = chances,
+    classes = several_classes,
     step = function(w) 1, encode = encode_classes,
     glm = function(shape) {
       extended_family("multinomial", stats::binomial(), NULL)
@@ -16,7 +19,10 @@ multinomial_family <- function(link) {
     observed = function(rows, mean) {
       list(y = 1 + 0 * rows$y, mean = pick(mean, rows$y))
     },
-    variance = function(latent, w) chances(latent) * (1 - chances(latent)),
+    variance = function(latent, w) {
+      p <- chances(latent)
+      p * (1 - p)
+    },
     density = function(rows, latent) {
       (rows$weights %||% 1) * log(pick(chances(latent), rows$y))
     },

@@ -1,5 +1,7 @@
 # Numbers with outliers: Student's t, whose squared scale is the noise.
 
+student_code <- 5L
+
 student_family <- function(link) {
   scale <- function(latent, w) rep_len(latent$noise / w, length(latent$mean))
   # Whichever of the two spreads is the wider is integrated in closed form.
@@ -19,8 +21,8 @@ student_family <- function(link) {
     ifelse(wide, total / length(errors), narrow)
   }
   new_family("student", link,
-    likelihood = 5L, noisy = TRUE, concave = FALSE, inverse = identity,
-    shift = `+`, cdf = cdf, mean = function(latent) latent$mean,
+    likelihood = student_code, noisy = TRUE, concave = FALSE, cdf = cdf,
+    inverse = identity, shift = `+`, mean = function(latent) latent$mean,
     shape = list(name = "df", unit = function(rows) 5),
     glm = function(shape) extended_family("student", stats::gaussian(), shape),
     deviance = function(squares, shape) (shape + 1) * log1p(squares / shape),
@@ -40,7 +42,7 @@ student_family <- function(link) {
     },
     density = function(rows, latent) {
       latent$scale <- scale(latent, rows$weights %||% 1)
-      log_predictive(5L, rows, latent)
+      log_predictive(student_code, rows, latent)
     },
     quantile = function(p, latent, w) {
       noise <- stats::qt(p, latent$shape) * sqrt(scale(latent, w))

@@ -155,3 +155,20 @@ kernel_at <- function(kernel, compiled, values) {
 has_length <- function(table) {
   table$role == "lengthscale" & table$type != "periodic"
 }
+
+# The distance over which the leaf with length-scale i changes.
+leaf_length <- function(table, values, i) {
+  if (table$type[i] != "periodic") {
+    return(values[[i]])
+  }
+  min(values[[i]], 1) * values[[i + 1]] / (2 * pi)
+}
+
+# The shortest such distance along each input, if that is less than `lengths`.
+kernel_lengths <- function(table, values, lengths) {
+  for (i in which(table$role == "lengthscale")) {
+    at <- table$columns[[i]]
+    lengths[at] <- pmin(lengths[at], leaf_length(table, values, i))
+  }
+  lengths
+}

@@ -6,9 +6,6 @@
 # point      a posterior with the `sums` of a pass at it, and the bound's
 #            `value`, `slope` and `gap` there (see src/model/bound.h)
 
-student_code <- 5L
-multinomial_code <- 7L
-
 # `request` has `gradient`, `tolerance` and, optionally, an earlier state's
 # guide as `start` and the most `passes` for one ascent. Returns NULL if nothing
 # is finite.

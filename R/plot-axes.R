@@ -22,8 +22,7 @@ open_range <- function(x, tolerance = 1e-12) {
 }
 
 scene_axes <- function(design, columns) {
-  inputs <- unique(unlist(design$terms))
-  read <- c(inputs, unlist(lapply(design$variables[inputs], `[[`, "needs")))
+  read <- columns_read(design, unique(unlist(design$terms)))
   lapply(split_columns(columns), function(input) {
     x <- columns[[input$column]]
     c(input, list(

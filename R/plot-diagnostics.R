@@ -42,7 +42,7 @@ left_out_residuals <- function(fit, index) {
   p <- ends$lower + share * (ends$upper - ends$lower)
   list(
     .fitted = if (family$several) apply(mean, 1, max) else mean,
-    .resid = stats::qnorm(pmin(pmax(p, 1e-15), 1 - 1e-15))
+    .resid = stats::qnorm(within_unit(p))
   )
 }
 

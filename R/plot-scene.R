@@ -80,7 +80,7 @@ grid_predictions <- function(scene, grid, level = NULL) {
 # so its log odds are taken to be normal.
 class_predictions <- function(fit, grid, index, values, latent, level) {
   if (!is.null(level)) {
-    odds <- function(p) stats::qlogis(pmin(pmax(p, 1e-15), 1 - 1e-15))
+    odds <- function(p) stats::qlogis(within_unit(p))
     centre <- softmax_average(latent, odds)
     sd <- sqrt(softmax_average(latent, function(p) (odds(p) - centre)^2))
     reach <- stats::qnorm((1 + level) / 2) * sd

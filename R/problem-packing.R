@@ -107,7 +107,7 @@ knot_bounds <- function(problem, theta) {
   range <- scales$upper - scales$lower
   margin <- pmax(
     range * sum(scales$spread > 0)^2 / 4,
-    kernel_lengths(problem, theta, 10 * range)
+    kernel_lengths(problem$layout$table, theta$values, 10 * range)
   )
   cbind(scales$lower - margin, scales$upper + margin)
 }
@@ -121,22 +121,7 @@ knot_lengths <- function(problem, theta) {
     pmax(scales$lower - ends[2, ], ends[1, ] - scales$upper)
   }
   reach <- pmax(3 * scales$spread, outside %||% 0) * (scales$spread > 0)
-  kernel_lengths(problem, theta, reach)
-}
-
-# The shortest length over which the kernel changes along each input, if that is
-# less than `lengths`.
-kernel_lengths <- function(problem, theta, lengths) {
-  table <- problem$layout$table
-  for (i in which(table$role == "lengthscale")) {
-    length <- theta$values[[i]]
-    if (table$type[i] == "periodic") {
-      length <- min(length, 1) * theta$values[[i + 1]] / (2 * pi)
-    }
-    columns <- table$columns[[i]]
-    lengths[columns] <- pmin(lengths[columns], length)
-  }
-  lengths
+  kernel_lengths(problem$layout$table, theta$values, reach)
 }
 
 # For search_steps() at a stake of 1, in logs and in length-scales.

@@ -79,6 +79,8 @@ trend_uncertainty <- function(problem, theta, state, rows, trend) {
 # will be. This is Akaike's allowance for each, in rows.
 optimism <- 2
 
+optimism_factor <- function(count, n) 1 + optimism * count / n
+
 # The delta method, by forward differences of this many of the search's steps.
 nudge <- 1e-3
 
@@ -114,7 +116,7 @@ hyper_uncertainty <- function(problem, theta, state) {
     hyper = list(
       nudges = lapply(points[-1], `[[`, "nudge"), root = root / nudge
     ),
-    widening = 1 + optimism * size / problem$n,
+    widening = optimism_factor(size, problem$n),
     df = if (!problem$method$iterative) {
       max(2, 2 / sum((change("width") %*% root)^2))
     }
@@ -154,7 +156,7 @@ append_uncertainty <- function(old, problem, theta, state, added) {
   if (!is.null(old$hyper) && !is.null(problem$rows) && has_few_rows(problem)) {
     new$hyper <- renudge(old$hyper, problem, theta, state)
     new$df <- old[["df"]]
-    new$widening <- 1 + optimism * nrow(old$hyper$root) / problem$n
+    new$widening <- optimism_factor(nrow(old$hyper$root), problem$n)
   }
   new
 }

@@ -29,8 +29,7 @@ sgp_importance <- function(fit) {
   } else {
     take_rows(source_columns(fit), sampled_rows(fit, importance_pairs)$index)
   }
-  labels <- input_labels(design)
-  read <- c(labels, unlist(lapply(design$variables[labels], `[[`, "needs")))
+  read <- columns_read(design, input_labels(design))
   inputs <- split_columns(columns[names(columns) %in% read])
   index <- rep_len(seq_len(NROW(columns[[1]])), importance_pairs)
   columns <- take_rows(columns, index)

@@ -11,6 +11,10 @@ input_labels <- function(design) {
   unique(c(unlist(design$terms), design$trend$labels))
 }
 
+columns_read <- function(design, labels) {
+  c(labels, unlist(lapply(design$variables[labels], `[[`, "needs")))
+}
+
 # Each column of a matrix is an input. Gives each input's `column` and `part`.
 split_columns <- function(columns) {
   inputs <- lapply(names(columns), function(column) {

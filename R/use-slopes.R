@@ -184,15 +184,9 @@ smooth_term <- function(fit, moved) {
 
 # For each of the kernel's inputs, the least distance over which it changes.
 kernel_reach <- function(fit) {
-  table <- fit$layout$table
-  values <- fit$coefficients[fit$layout$kernel]
-  reach <- rep(Inf, ncol(fit$knots))
-  for (j in which(has_length(table) | table$role == "period")) {
-    at <- table$columns[[j]]
-    own <- table$leaf == table$leaf[j] & table$role == "lengthscale"
-    share <- if (table$role[j] == "period") min(1, values[own]) / pi else 1
-    reach[at] <- pmin(reach[at], values[[j]] * share)
-  }
+  reach <- kernel_lengths(
+    fit$layout$table, fit$coefficients, rep(Inf, ncol(fit$knots))
+  )
   # A linear term is differenced exactly by a step of any size.
   sizes <- apply(abs(fit$knots), 2, max)
   ifelse(is.finite(reach), reach, ifelse(sizes > 0, sizes, 1))
