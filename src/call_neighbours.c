@@ -35,6 +35,16 @@ Tree get_tree(const Context *ctx, SEXP model, SEXP request) {
   return tree;
 }
 
+/* For n numbers that are known to lie from 1 to n. */
+static void check_permutation(const Context *ctx, const int *x, int n,
+                              const char *name) {
+  char *const seen = memset(ctx->allocate((size_t)n), 0, (size_t)n);
+  for (int i = 0; i < n; i++)
+    if (seen[x[i] - 1]++)
+      reject(name);
+}
+
+/* Ties fall by the request's `order` of the rows, if it has one. */
 SEXP call_tree(SEXP model, SEXP request) {
   const char *names[] = {"metric", "depth", "order", "boxes", ""};
   const Points points = get_knots(model);
@@ -47,20 +57,15 @@ SEXP call_tree(SEXP model, SEXP request) {
   SET_VECTOR_ELT(out, 0, element(request, "metric"));
   *put_integers(out, "depth", 1) = tree.depth;
   int *const order = put_integers(out, "order", (size_t)n);
+  const int *const given = has(request, "order")
+                               ? get_indices(request, "order", (size_t)n, 1, n)
+                               : NULL;
   for (int i = 0; i < n; i++)
-    order[i] = i + 1;
+    order[i] = given ? given[i] : i + 1;
+  check_permutation(ctx, order, n, "order");
   tree_build(ctx, &tree, order, put_doubles(out, "boxes", boxes_size(&tree)));
   UNPROTECT(1);
   return out;
-}
-
-/* For n numbers that are known to lie from 1 to n. */
-static void check_permutation(const Context *ctx, const int *x, int n,
-                              const char *name) {
-  char *const seen = memset(ctx->allocate((size_t)n), 0, (size_t)n);
-  for (int i = 0; i < n; i++)
-    if (seen[x[i] - 1]++)
-      reject(name);
 }
 
 SEXP call_neighbours(SEXP model, SEXP request) {

@@ -37,8 +37,9 @@ static Conditionals get_conditionals(SEXP request, const Rows *rows) {
 }
 
 SEXP call_vecchia(SEXP model, SEXP rows, SEXP request) {
-  const char *names[] = {"value",    "quadratic",   "jitter", "innovations",
-                         "gradient", "information", "score",  ""};
+  const char *names[] = {"value",     "quadratic", "jitter", "innovations",
+                         "densities", "gradient",  "outer",  "information",
+                         "score",     ""};
   const Rows data = get_rows(model, rows);
   const Conditionals terms = get_conditionals(request, &data);
   const double side = terms.count + 1.0;
@@ -46,11 +47,15 @@ SEXP call_vecchia(SEXP model, SEXP rows, SEXP request) {
       get_context(model, 0, (side + 100) * side * side * terms.n);
   const Kernel *const kernel = get_unbound(ctx, model, &data);
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
-  Vecchia result = {.innovations =
-                        put_doubles(out, "innovations", (size_t)terms.n)};
-  if (get_integer(request, "gradient", 0, 1))
+  Vecchia result = {
+      .innovations = put_doubles(out, "innovations", (size_t)terms.n),
+      .densities = put_doubles(out, "densities", (size_t)terms.n)};
+  if (get_integer(request, "gradient", 0, 1)) {
+    const int p = outer_side(kernel, &data);
     result.gradient =
         put_doubles(out, "gradient", gradient_size(kernel, &data, 0));
+    result.outer = put_matrix(out, "outer", p, p);
+  }
   if (has(request, "basis")) {
     const int q = terms.basis.q;
     result.information = put_matrix(out, "information", q, q);

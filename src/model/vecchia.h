@@ -15,12 +15,19 @@ typedef struct {
   Basis basis;
 } Conditionals;
 
-/* The caller provides the vectors. `gradient` has no knots and may be NULL;
- * `information` and `score` have a side for each column of the basis. */
+/* The caller provides the vectors. Each term has an innovation and a log
+ * density. `gradient` has no knots and may be NULL; with it, `outer` sums each
+ * term's own gradient times itself, but for the trend. `information` and
+ * `score` have a side for each column of the basis. */
 typedef struct {
   double value, quadratic, jitter;
-  double *innovations, *gradient, *information, *score;
+  double *innovations, *densities, *gradient, *outer, *information, *score;
 } Vecchia;
+
+/* The side of `outer`. */
+static inline int outer_side(const Kernel *kernel, const Rows *rows) {
+  return kernel->n_parameters + 1 + rows->log_noise.p;
+}
 
 /* The value is NaN if some covariance is not finite. */
 void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,

@@ -7,12 +7,13 @@
 
 static const double FLOPS_A_TASK = 4e6;
 
-/* A strand's sums: these, the score, the information, then the gradient. */
+/* A strand's sums: these, the score, the information, the gradient, then the
+ * outer product. */
 enum { VALUE, QUADRATIC, JITTER, SCALARS };
 
 typedef struct {
   Patch *patch;
-  double *a, *d_mean, *d_log_s, *u;
+  double *a, *d_mean, *d_log_s, *u, *own;
 } Lane;
 
 typedef struct {
@@ -45,19 +46,27 @@ static void add_trend(const Lane *lane, Basis basis, double multiple, double e,
 
 /* dF/dC = (a c' + c a') / 2, with c = e b + (e^2 - 1) a / 2. */
 static void add_gradient(const Lane *lane, double multiple, double e,
-                         double *gradient) {
+                         double *sums) {
   Patch *const patch = lane->patch;
   const Simd *const simd = patch->ctx->simd;
-  const Gradient out = gradient_at(patch->kernel, &patch->rows, gradient);
+  const size_t size = gradient_size(patch->kernel, &patch->rows, 0);
+  double *const own = memset(lane->own, 0, size * sizeof(double));
+  const Gradient out = gradient_at(patch->kernel, &patch->rows, own);
   const int padded = patch->padded;
+  const int side = outer_side(patch->kernel, &patch->rows);
   double *const a = lane->a, *const c = patch->y;
-  simd->combine(padded, multiple * e, a, 0, a, lane->d_mean);
-  simd->combine(padded, multiple * e, c, multiple * (e * e - 1) / 2, a, c);
+  simd->combine(padded, e, a, 0, a, lane->d_mean);
+  simd->combine(padded, e, c, (e * e - 1) / 2, a, c);
   simd->multiply(padded, a, c, lane->d_log_s);
   simd->multiply(padded, patch->s, lane->d_log_s, lane->d_log_s);
   rows_adjoint(simd, &patch->rows, 0, patch->n, lane->d_mean, lane->d_log_s,
                &out);
   patch_adjoint(patch, a, c, out.kernel);
+  for (size_t i = 0; i < size; i++)
+    sums[i] += multiple * own[i];
+  for (int j = 0; j < side; j++)
+    for (int i = 0; i < side; i++)
+      sums[size + i + area(j, side)] += multiple * (own[i] * own[j]);
 }
 
 static void add_term(const Job *job, const Lane *lane, int t, double *sums) {
@@ -78,7 +87,8 @@ static void add_term(const Job *job, const Lane *lane, int t, double *sums) {
   simd->forward(padded, patch->l, patch->y);
   const double e = patch->y[last], pivot = patch->l[last + area(last, padded)];
   job->out->innovations[t] = e;
-  sums[VALUE] -= multiple * (log(pivot) + (e * e + LOG_TWO_PI) / 2);
+  job->out->densities[t] = -(log(pivot) + (e * e + LOG_TWO_PI) / 2);
+  sums[VALUE] += multiple * job->out->densities[t];
   sums[QUADRATIC] += multiple * e * e;
   sums[JITTER] = fmax(sums[JITTER], patch->jitter);
   if (!job->out->gradient && q == 0)
@@ -111,7 +121,8 @@ void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,
   const int n = terms->count + 1, q = terms->basis.q;
   const size_t padded = (size_t)round_up(n, SIMD_PAD);
   const size_t slopes = out->gradient ? gradient_size(kernel, rows, 0) : 0;
-  const size_t size = gradient_start(q) + slopes;
+  const int side = out->gradient ? outer_side(kernel, rows) : 0;
+  const size_t size = gradient_start(q) + slopes + area(side, side);
   const double each = patch_flops(kernel, n), flops = each * terms->n;
   const int step = (int)fmax(1, fmin(FLOPS_A_TASK / each, 256));
   const int count = count_blocks(terms->n, step);
@@ -126,9 +137,11 @@ void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,
   for (int lane = 0; lane < lanes; lane++)
     job.lanes[lane] =
         (Lane){patch_new(ctx, kernel, rows, n, out->gradient != NULL),
-               new_doubles(ctx, padded), new_doubles(ctx, padded),
                new_doubles(ctx, padded),
-               new_doubles(ctx, (size_t)q + (size_t)rows->trend.p)};
+               new_doubles(ctx, padded),
+               new_doubles(ctx, padded),
+               new_doubles(ctx, (size_t)q + (size_t)rows->trend.p),
+               new_doubles(ctx, slopes)};
   for (int s = 0; s < strands; s++)
     job.sums[s] = new_zeros(ctx, size);
   const Tasks tasks = {count, lanes, strands, flops, run_terms, &job};
@@ -146,6 +159,9 @@ void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,
     memcpy(out->score, sums + SCALARS, (size_t)q * sizeof(double));
     memcpy(out->information, sums + SCALARS + q, area(q, q) * sizeof(double));
   }
-  if (out->gradient)
-    memcpy(out->gradient, sums + gradient_start(q), slopes * sizeof(double));
+  if (out->gradient) {
+    const double *const gradient = sums + gradient_start(q);
+    memcpy(out->gradient, gradient, slopes * sizeof(double));
+    memcpy(out->outer, gradient + slopes, area(side, side) * sizeof(double));
+  }
 }

@@ -81,9 +81,9 @@ static Tree early_tree(const Context *ctx, const Tree *all, const int *rank,
                        int size) {
   Tree tree = tree_plan(all->points, all->metric, size);
   int *const order = new_integers(ctx, (size_t)size);
-  for (int i = 0, k = 0; k < size; i++)
+  for (int i = 0; i < all->n; i++)
     if (rank[i] <= size)
-      order[k++] = i + 1;
+      order[rank[i] - 1] = i + 1;
   tree_build(ctx, &tree, order, new_doubles(ctx, boxes_size(&tree)));
   return tree;
 }

@@ -30,9 +30,10 @@ test_that("the terms match dense conditionals", {
       e <- dense[2, ]
       u <- dense[3:5, ]
       got <- .Call(C_vecchia, model, rows, request)
-      expect_equal(got[names(got) != "gradient"], list(
+      expect_equal(got[!names(got) %in% c("gradient", "outer")], list(
         value = sum(multiples * (log(dense[1, ]) + dnorm(e, log = TRUE))),
         quadratic = sum(multiples * e^2), jitter = 0, innovations = e,
+        densities = log(dense[1, ]) + dnorm(e, log = TRUE),
         information = u %*% (multiples * t(u)),
         score = drop(u %*% (multiples * e))
       ), tolerance = 1e-11)
@@ -58,6 +59,13 @@ test_that("the gradient matches finite differences for every leaf", {
       request <- vecchia_request(model, 18, multiples = runif(32))
       fit <- function(at) .Call(C_vecchia, at, rows, request)
       expect_c_gradient(fit(model)$gradient, function(at) fit(at)$value, model)
+      outer <- fit(model)$outer
+      expected <- Reduce(`+`, lapply(1:32, function(t) {
+        alone <- replace(request, "multiples", list(0 + (1:32 == t)))
+        own <- .Call(C_vecchia, model, rows, alone)$gradient
+        request$multiples[t] * tcrossprod(own[seq_len(nrow(outer))])
+      }))
+      expect_equal(outer, expected, tolerance = 1e-10)
     }
   }
 })

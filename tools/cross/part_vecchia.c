@@ -30,14 +30,19 @@ static void evaluate(const Case *c, const Tree *tree) {
 
   const Conditionals terms = {FEW, COUNT, rows, neighbours, NULL, c->basis};
   const size_t size = gradient_size(c->kernel, &c->rows, 0);
-  double innovations[FEW], information[P * P], score[P];
+  const int side = outer_side(c->kernel, &c->rows);
+  double innovations[FEW], densities[FEW], information[P * P], score[P];
   Vecchia out = {.innovations = innovations,
+                 .densities = densities,
+                 .outer = new_doubles(c->ctx, area(side, side)),
                  .gradient = new_doubles(c->ctx, size),
                  .information = information,
                  .score = score};
   vecchia(c->ctx, c->kernel, &c->rows, &terms, &out);
   report_number("value", out.value);
   report("innovations", innovations, FEW);
+  report("densities", densities, FEW);
+  report("outer", out.outer, area(side, side));
   report("gradient", out.gradient, size);
   report("information", information, area(P, P));
   report("score", score, P);
