@@ -11,7 +11,7 @@ outliers <- function(fit, problem, result, state) {
     return(NULL)
   }
   rows <- problem$reference
-  z <- problem$method$scatter(model_of(fit), state, rows)
+  z <- state[["scatter"]] %||% row_errors(fit, problem, result$theta, state)
   # On few rows no error can be much over the root of their number.
   least <- min(4, 0.8 * sqrt(length(z)))
   gross <- which(abs(z) > max(least, gross_deviations * stats::mad(z, 0)))
@@ -36,6 +36,22 @@ outliers <- function(fit, problem, result, state) {
     ". That distorts the whole fit. Check the data, or use ",
     "`family = \"student\"`."
   )
+}
+
+# With this many rows to a knot, none can draw the fit to itself, and plain
+# residuals serve in place of dearer leave-one-out ones.
+rows_to_a_knot <- 20
+
+# In deviations.
+row_errors <- function(fit, problem, theta, state) {
+  rows <- problem$reference
+  noise <- noise_variance(model_of(fit), rows)
+  if (has_knots(fit) && problem$n > rows_to_a_knot * nrow(fit$knots)) {
+    latent <- latent_from(problem, theta, state, rows, variance = FALSE)
+    return((rows$y - latent$mean) / sqrt(noise))
+  }
+  latent <- leave_out(with_rows(problem, rows), theta, state)
+  (rows$y - latent$mean) / sqrt(noise + latent$variance)
 }
 
 # A row at a jump or a cusp is badly predicted too. An outlier is further from
@@ -130,8 +146,7 @@ inflated_zeros <- function(fit, problem, result, state) {
     return(NULL)
   }
   rows <- take_rows(problem$reference, problem$reference$y == 0)
-  latent <- predict_latent(model_of(fit), state, rows$x, TRUE)
-  latent$mean <- latent$mean + prior_mean(model_of(fit), rows)
+  latent <- latent_from(problem, result$theta, state, rows)
   mean <- problem$family$mean(latent)
   if (sum(mean[mean > 1 & latent$variance > 4]) > 10) {
     new_fault(

@@ -195,7 +195,7 @@ problem_of <- function(fit, rows = NULL) {
   problem$rows <- problem$reference <- rows
   problem$n <- fit$nobs
   if (problem$method$local) {
-    problem$plan <- c(fit$posterior$plan, found = new.env(parent = emptyenv()))
+    problem$plan <- with_terms(fit$posterior$plan)
   }
   problem
 }

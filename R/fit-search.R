@@ -22,6 +22,7 @@ fit_frame <- function(read, settings, call) {
 fit_problem <- function(problem, design, settings, call,
                         tracker = new_tracker(settings$control)) {
   problem$tracker <- tracker
+  problem$memo <- new.env(parent = emptyenv())
   if (!problem$method$knots) {
     check_problem_size(problem)
   }

@@ -1,7 +1,7 @@
 # knots_auto(): grow the knots in batches while they pay.
 
 search_auto <- function(problem, pilots, knots) {
-  grower <- with_method(problem, problem$method$grower)
+  grower <- problem$method$thin(problem, NULL, Inf)
   set_stage(problem, "select", recording = FALSE)
   grown <- grow_while_paid(grower, pilots, knots)
   theta <- grown$theta

@@ -54,7 +54,7 @@ new_scorer <- function(problem, current) {
   in_full <- function(candidates) {
     vapply(seq_len(nrow(candidates)), function(i) {
       theta$knots <- rbind(theta$knots, candidates[i, ])
-      value_at(problem, theta, current$mode) - current$value
+      value_at(problem, theta, mode = current$mode) - current$value
     }, 0)
   }
   same <- problem$method$bound && !problem$method$iterative && !remote

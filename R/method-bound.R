@@ -9,7 +9,7 @@ bound_method <- function() {
   titsias <- titsias_method()
   new_method(
     base = titsias, title = "Sparse Gaussian process (variational bound)",
-    iterative = TRUE, additive = FALSE, bounds = NULL,
+    iterative = TRUE, thin = thin_subset, bounds = NULL,
     evaluate = climb_bound, trend = bound_trend,
     flops = function(n, m, d) 3 * titsias$flops(n, m, d),
     working = function(model, state, rows) {

@@ -2,7 +2,7 @@
 
 exact_method <- function() {
   new_method(
-    name = "exact", title = "Exact Gaussian process",
+    name = "exact", title = "Exact Gaussian process", thin = thin_subset,
     evaluate = function(model, rows, request) {
       .Call(C_exact, model, rows, request)
     },
@@ -18,9 +18,6 @@ exact_method <- function() {
       shared <- noise * (1 - noise * rowSums(state$root^2))
       leverage_of(rows$y[at], shared[at], noise[at])
     },
-    scatter = function(model, state, rows) {
-      state$alpha / sqrt(rowSums(state$root^2))
-    },
     trend = function(model, state, rows, basis, sums) {
       half <- crossprod(state$root, rows$trend %*% basis)
       list(information = crossprod(half), alpha = state$root %*% half)
@@ -29,12 +26,6 @@ exact_method <- function() {
       # A new row on top of an old one may need more jitter, so a fresh start.
       .Call(C_exact_append, model, state, rows) %||%
         .Call(C_exact, model, rows, list(gradient = FALSE, posterior = TRUE))
-    },
-    inducing = function(model, state) {
-      list(
-        mean = predict_latent(model, state, model$knots, FALSE)$mean,
-        cov = .Call(C_predict_covariance, model, state, list(x = model$knots))
-      )
     },
     bounds = function(model, state) {
       list(lower = state$value, upper = state$value)

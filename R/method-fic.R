@@ -7,7 +7,12 @@ fic_method <- function() {
   }
   new_method(
     base = sparse_method("fic", "FIC", 7),
-    objective = "Log marginal likelihood", bound = FALSE, grower = "titsias",
+    objective = "Log marginal likelihood", bound = FALSE,
+    # Its own objective goes on rising as spare knots fit the noise.
+    thin = function(problem, ...) {
+      problem$method <- titsias_method()
+      thin_batch(problem, ...)
+    },
     evaluate = function(model, rows, request) {
       state <- evaluate_sparse(model, rows, request)
       if (isTRUE(request$final) && !is.null(state)) {

@@ -25,8 +25,7 @@ laplace_method <- function(gaussian) {
   }
   new_method(
     base = gaussian, objective = "Log marginal likelihood (Laplace)",
-    iterative = TRUE, additive = FALSE, shardable = FALSE,
-    grower = gaussian$name,
+    iterative = TRUE, shardable = FALSE, thin = thin_subset,
     evaluate = evaluate, bounds = NULL,
     flops = function(n, m, d) 2 * gaussian$flops(n, m, d),
     leave_out = function(model, state, rows) {

@@ -2,29 +2,32 @@
 # `state` what the method's own evaluate() does.
 #   name, title, objective    what print() calls it, and its objective
 #   code                      its Method in src/model/sparse.h, if it has one
+# For the search:
 #   evaluate(model, rows, request)   see evaluate(); NULL if nothing is finite
+#   thin(problem, theta, size, draw)    a cheaper problem that looks at about
+#                             this many rows; without it, all are searched
+#   start(problem)            a theta to search from, if it has its own
+#   check_size(n, m, threads), flops(n, m, d)       of a value and gradient
+#   working(model, state, rows)      the same three, for a Gaussian stand-in
+# For a fit:
 #   predict(model, state, request), covariance(model, state, x)
 #                             of the Gaussian process, without the trend
 #   trend(model, state, rows, basis, sums)    see trend_uncertainty()
 #   leave_out(model, state, rows)    each row's latent value, given the others
 #   leverage(model, state, rows, at, class)    see leverage_of()
 #   append(model, state, added, rows)    the state with more rows
-#   inducing(model, state), bounds(model, state)    or NULL for no bounds
-#   points(state, rows)       what knots() gives, if it has no knots
-#   working(model, state, rows)      the same three, for a Gaussian stand-in
-#   scatter(model, state, rows)      Gaussian rows' errors, in deviations
+#   bounds(model, state)      or NULL if it has none
+#   inducing(model, state)    at its knots; or NULL to predict there
+#   points(state, rows)       what stands for its knots, if it has none
 #   is_sound(state, m)        whether a stored state has its parts
-#   check_size(n, m, threads), flops(n, m, d)       of a value and gradient
-#   grower                    the method that finds its number of knots
-# and says whether it has `knots` apart from its rows, is a lower `bound` that
-# no knot can harm, is `iterative` within an evaluation, is `additive` (a
-# function of sums over rows, so that it needs none at hand), is `shardable`,
-# and is `local`, with a plan of neighbours.
+# It says whether it has `knots` apart from its rows, is a lower `bound` that no
+# knot can harm, is `iterative` within an evaluation, is `shardable`, and is
+# `local`, with a plan of neighbours.
 new_method <- function(..., base = NULL) {
   base <- base %||% list(
     objective = "Log marginal likelihood",
-    knots = FALSE, bound = FALSE, iterative = FALSE, additive = FALSE,
-    local = FALSE, shardable = FALSE,
+    knots = FALSE, bound = FALSE, iterative = FALSE, local = FALSE,
+    shardable = FALSE,
     working = function(model, state, rows) {
       list(model = model, state = state, rows = working_rows(rows, state))
     },
@@ -34,6 +37,20 @@ new_method <- function(..., base = NULL) {
   parts <- list(...)
   base[names(parts)] <- parts
   base
+}
+
+# A function of sums over the rows needs none of them at hand.
+is_additive <- function(method) method$shardable && !method$iterative
+
+# The posterior at the model's knots, from the method's own predictions.
+predicted_inducing <- function(method, model, state) {
+  request <- list(
+    x = model$knots, variance = FALSE, parameters = model$parameters
+  )
+  list(
+    mean = method$predict(model, state, request)$mean,
+    cov = method$covariance(model, state, model$knots)
+  )
 }
 
 # A problem (see problem.R) and a theta, as the C code reads them. A
@@ -135,4 +152,25 @@ predict_at_knots <- function(model, state, request) {
 covariance_at_knots <- function(model, state, x, anchor = NULL) {
   model$parameters <- model$cross %||% model$parameters
   .Call(C_predict_covariance, model, state, list(x = x))
+}
+
+# One latent function at some rows, with the values taken as known.
+latent_from <- function(problem, theta, state, rows, variance = TRUE) {
+  model <- model_at(problem, theta)
+  latent <- problem$method$predict(model, state, list(
+    x = rows$x, variance = variance, parameters = model$parameters
+  ))
+  list(
+    mean = latent$mean + prior_mean(model, rows), variance = latent$variance,
+    noise = noise_variance(model, rows, NULL),
+    shape = rep(model$shape, row_count(rows))
+  )
+}
+
+# The combinations of the trend's columns that make its free part orthonormal.
+trend_columns <- function(problem) {
+  basis <- problem$scales$bases$trend
+  columns <- matrix(0, length(problem$layout$trend), length(basis$kept))
+  columns[basis$kept, ] <- basis$map
+  columns
 }

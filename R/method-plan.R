@@ -1,8 +1,8 @@
 # Which rows Vecchia's likelihood conditions on which. A plan has
 #   order, count   the rows' ordering, and how many neighbours each has
 #   tree           for finding them; it holds the inputs' weights
-#   size           about how many terms stand for them all
-#   found          an environment, for what follows from those
+#   metric         those weights
+# and, until it is stored, `terms(model)`: see plan_terms().
 
 # One short of a multiple of every vector's width, with the row itself to add.
 usual_neighbours <- 31L
@@ -10,40 +10,45 @@ usual_neighbours <- 31L
 # A prediction needs no gradient and shares its work, so it can afford more.
 prediction_neighbours <- 200L
 
-new_plan <- function(model, x, metric, count, size = Inf, order = NULL) {
+new_plan <- function(model, x, metric, count, order) {
   model$knots <- x
   list(
-    order = order %||% order(private_uniform(nrow(x), stream = 11)),
-    count = min(count %||% usual_neighbours, nrow(x) - 1L), size = size,
-    tree = .Call(C_tree, model, list(metric = metric)), metric = metric,
-    found = new.env(parent = emptyenv())
+    order = order, count = min(count %||% usual_neighbours, nrow(x) - 1L),
+    tree = .Call(C_tree, model, list(metric = metric, order = order)),
+    metric = metric
   )
+}
+
+stored_plan <- function(plan) plan[c("order", "count", "tree", "metric")]
+
+# The plan with about `size` terms, which are found when first needed.
+with_terms <- function(plan, size = Inf) {
+  plan <- stored_plan(plan)
+  terms <- NULL
+  c(plan, terms = function(model) {
+    terms <<- terms %||% plan_terms(model, plan, size)
+  })
 }
 
 # The `head` rows, which the exact model takes, and the other `terms` with their
 # `neighbours`. A sample favours early rows, which carry the long range, and
 # gives each term the `multiples` of those that it stands for.
-plan_terms <- function(model) {
-  plan <- model$plan
-  if (is.null(plan$found$terms)) {
-    first <- plan$count + 1L
-    places <- seq_len(length(plan$order) - first)
-    if (length(places) > plan$size) {
-      places <- unique(ceiling(length(places) * (1:plan$size / plan$size)^2))
-    }
-    plan$found$terms <- c(
-      list(
-        head = sort(plan$order[seq_len(first)]),
-        multiples = if (is.finite(plan$size)) as.double(diff(c(0, places)))
-      ),
-      earlier_rows(model, plan$order[first + places], plan$count)
-    )
+plan_terms <- function(model, plan, size) {
+  first <- plan$count + 1L
+  places <- seq_len(length(plan$order) - first)
+  if (length(places) > size) {
+    places <- unique(ceiling(length(places) * (1:size / size)^2))
   }
-  plan$found$terms
+  c(
+    list(
+      head = sort(plan$order[seq_len(first)]),
+      multiples = if (is.finite(size)) as.double(diff(c(0, places)))
+    ),
+    earlier_rows(model, plan, plan$order[first + places], plan$count)
+  )
 }
 
-earlier_rows <- function(model, terms, count) {
-  plan <- model$plan
+earlier_rows <- function(model, plan, terms, count) {
   if (length(terms) == 0) {
     return(list(terms = terms))
   }
@@ -58,19 +63,25 @@ plan_reach <- function(plan) {
   min(length(plan$order), max(prediction_neighbours, plan$count + 1L))
 }
 
+# The problem with the neighbours that suit theta, and about `size` terms. Its
+# `multiple` is the number of rows that each stands for.
 with_plan <- function(problem, theta, size) {
   metric <- neighbour_metric(problem, theta)
   plan <- problem[["plan"]]
   if (!identical(metric, plan$metric)) {
     plan <- new_plan(
       model_at(problem, theta), problem$rows$x, metric,
-      problem$control$neighbours, size, plan$order
+      problem$control$neighbours, shuffle_of(problem)
     )
-  } else if (size != plan$size) {
-    plan[c("size", "found")] <- list(size, new.env(parent = emptyenv()))
   }
+  size <- if (size < problem$n) size
+  if (is.null(plan$terms) || !identical(size, problem[["size"]])) {
+    plan <- with_terms(plan, size %||% Inf)
+  }
+  plan$basis <- trend_columns(problem)
   problem$plan <- plan
-  problem$copies <- max(1, problem$n / size)
+  problem$size <- size
+  problem$multiple <- problem$n / (size %||% problem$n)
   problem
 }
 
@@ -88,11 +99,11 @@ neighbour_metric <- function(problem, theta) {
   rates <- numeric(length(spread))
   for (i in which(table$role == "lengthscale" | table$type == "linear")) {
     columns <- table$columns[[i]]
-    length <- switch(table$type[i],
-      linear = spread[columns] * sqrt(length(columns)),
-      periodic = values[[i]] * values[[i + 1]] / (2 * pi),
-      values[[i]]
-    )
+    length <- if (table$type[i] == "linear") {
+      spread[columns] * sqrt(length(columns))
+    } else {
+      leaf_length(table, values, i)
+    }
     rate <- shares[[table$leaf[i]]] * (spread[columns] / length)^2
     rates[columns] <- rates[columns] + ifelse(spread[columns] > 0, rate, 0)
   }

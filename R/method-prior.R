@@ -16,7 +16,7 @@ log_prior <- function(problem, theta) {
   z <- drop(prior$root %*% shift)
   pull <- drop(crossprod(prior$root, z / (1 + z^2 / prior$df)))
   # A sample that stands for many copies of itself has only its own evidence.
-  weight <- problem[["copies"]] %||% 1
+  weight <- problem[["multiple"]] %||% 1
   list(
     value = weight *
       sum(prior$df * -log1p(z^2 / prior$df) / 2, prior$tilt * shift),

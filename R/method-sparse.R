@@ -11,10 +11,10 @@ sparse_method <- function(name, title, products) {
   new_method(
     name = name, title = paste0("Sparse Gaussian process (", title, ")"),
     objective = "Lower bound on the log marginal likelihood",
-    code = sparse_codes[[name]], grower = name,
-    knots = TRUE, bound = TRUE, additive = TRUE, shardable = TRUE,
+    code = sparse_codes[[name]], thin = thin_batch,
+    knots = TRUE, bound = TRUE, shardable = TRUE,
     evaluate = evaluate_sparse, append = append_sums, bounds = sparse_bounds,
-    trend = sparse_trend, scatter = sparse_scatter,
+    trend = sparse_trend,
     leave_out = function(model, state, rows) {
       at <- predict_parts(model, state, rows)
       cavity(rows$y, at$mean, at$spread, at$residual, at$noise)
@@ -94,19 +94,4 @@ solve_trend <- function(state, sums) {
     information = sums[-head, , drop = FALSE] - crossprod(half),
     alpha = state$root %*% (state$root_b %*% half), sums = sums
   )
-}
-
-# With this many rows to a knot, none can draw the fit to itself, and plain
-# residuals serve in place of dearer leave-one-out ones.
-rows_to_a_knot <- 20
-
-sparse_scatter <- function(model, state, rows) {
-  noise <- noise_variance(model, rows)
-  if (row_count(rows) > rows_to_a_knot * nrow(model$knots)) {
-    mean <- predict_latent(model, state, rows$x, FALSE)$mean
-    return((rows$y - mean - prior_mean(model, rows)) / sqrt(noise))
-  }
-  at <- predict_parts(model, state, rows)
-  at <- cavity(rows$y, at$mean, at$spread, at$residual, noise + at$residual)
-  (rows$y - at$mean) / sqrt(noise + at$variance)
 }

@@ -39,7 +39,7 @@ with_method <- function(problem, name) {
 # or NULL if the numbers overflow. Its `gradient` is for the values (the logs of
 # positive ones) and then the knots. Its `mode` warm-starts an iterative method.
 evaluate <- function(problem, theta, gradient = FALSE, posterior = FALSE,
-                     mode = NULL, final = FALSE) {
+                     mode = theta[["mode"]], final = FALSE) {
   request <- new_request(
     posterior || final, gradient, final, mode, problem$mode_tolerance,
     isTRUE(problem$searching)
@@ -82,8 +82,8 @@ merit <- function(state) {
   if (is.null(state)) -Inf else state$value - (state[["charge"]] %||% 0)
 }
 
-value_at <- function(problem, theta, mode = NULL) {
-  merit(evaluate(problem, theta, mode = mode))
+value_at <- function(problem, theta, ...) {
+  merit(evaluate(problem, theta, ...))
 }
 
 check_problem_size <- function(problem, m = NULL) {
@@ -94,6 +94,6 @@ check_problem_size <- function(problem, m = NULL) {
 }
 
 evaluation_flops <- function(problem, m) {
-  n <- min(problem$n, problem$plan$size)
+  n <- problem[["size"]] %||% problem$n
   problem$method$flops(n, m, ncol(problem$reference$x))
 }

@@ -13,7 +13,9 @@ vecchia_method <- function() {
     objective = "Log marginal likelihood (Vecchia)", local = TRUE,
     evaluate = evaluate_vecchia, trend = vecchia_trend,
     covariance = vecchia_covariance,
-    scatter = function(model, state, rows) state$scatter,
+    thin = function(problem, theta, size, draw = 0) {
+      with_plan(problem, theta, if (is_thinner(problem, size)) size else Inf)
+    },
     points = function(state, rows) {
       first <- utils::head(state$plan$order, stand_in_knots)
       rows$x[first, , drop = FALSE]
@@ -37,17 +39,10 @@ vecchia_method <- function() {
     append = function(model, state, added, rows) {
       old <- state$plan
       order <- c(old$order, length(old$order) + seq_len(row_count(added)))
-      model$plan <- new_plan(model, rows$x, old$metric, model$neighbours,
-        order = order
+      model$plan <- with_terms(
+        new_plan(model, rows$x, old$metric, model$neighbours, order)
       )
       evaluate_vecchia(model, rows, new_request(TRUE))
-    },
-    inducing = function(model, state) {
-      at <- list(x = model$knots)
-      list(
-        mean = predict_locally(model, state, at)$mean,
-        cov = vecchia_covariance(model, state, model$knots)
-      )
     },
     bounds = function(model, state) {
       model$method <- sparse_codes[["tight"]]
@@ -70,49 +65,49 @@ vecchia_method <- function() {
   )
 }
 
+# With a `basis` in the plan, the state has the trend's `information` and
+# `score` in it too, from which one step reaches the best trend.
 evaluate_vecchia <- function(model, rows, request) {
   model$knots <- rows$x
-  terms <- plan_terms(model)
-  state <- .Call(C_exact, model, take_rows(rows, terms$head), request)
-  if (request$final && !is.null(state)) {
-    first <- state$alpha / sqrt(rowSums(state$root^2))
-    state$scatter <- replace(numeric(row_count(rows)), terms$head, first)
+  terms <- model$plan$terms(model)
+  basis <- model$plan$basis %||% matrix(0, length(model$trend), 0)
+  first <- take_rows(rows, terms$head)
+  head <- .Call(C_exact, model, first, new_request(TRUE, request$gradient))
+  if (is.null(head)) {
+    return(NULL)
   }
-  if (length(terms$terms) && !is.null(state)) {
-    rest <- .Call(C_vecchia, model, rows, c(terms, request["gradient"]))
+  design <- first$trend %*% basis
+  state <- c(head[c("value", "quadratic", if (request$gradient) "gradient")],
+    information = list(crossprod(crossprod(head$root, design))),
+    score = list(drop(crossprod(design, head$alpha)))
+  )
+  rest <- NULL
+  if (length(terms$terms)) {
+    request$basis <- basis
+    rest <- .Call(C_vecchia, model, rows, c(terms, request))
     if (is.null(rest)) {
       return(NULL)
     }
-    sums <- c("value", "quadratic", if (request$gradient) "gradient")
-    state[sums] <- Map(`+`, state[sums], rest[sums])
-    state$jitter <- max(state$jitter, rest$jitter)
-    state$scatter <- if (request$final) {
-      replace(state$scatter, terms$terms, rest$innovations)
-    }
+    state <- Map(`+`, state, rest[names(state)])
   }
-  if (!is.null(state)) {
-    state[c("alpha", "root")] <- NULL
-    c(state, list(rows = rows, plan = model$plan[names(model$plan) != "found"]))
+  if (request$final) {
+    errors <- c(head$alpha / sqrt(rowSums(head$root^2)), rest$innovations)
+    state$scatter <- errors[order(c(terms$head, terms$terms))]
   }
+  c(state, list(
+    jitter = max(head$jitter, rest$jitter), basis = basis, outer = rest$outer,
+    densities = rest$densities, multiples = terms$multiples, rows = rows,
+    plan = stored_plan(model$plan)
+  ))
 }
 
-# Also gives the `score`, from which one step reaches the best trend.
 vecchia_trend <- function(model, state, rows, basis, sums) {
-  model$knots <- rows$x
-  terms <- plan_terms(model)
-  first <- take_rows(rows, terms$head)
-  exact <- .Call(C_exact, model, first, new_request(TRUE)) %||% abort_overflow()
-  design <- first$trend %*% basis
-  out <- list(
-    information = crossprod(crossprod(exact$root, design)),
-    score = drop(crossprod(design, exact$alpha))
-  )
-  if (length(terms$terms) == 0) {
-    return(out)
+  if (!identical(basis, state[["basis"]])) {
+    model$plan$basis <- basis
+    state <- evaluate_vecchia(model, rows, new_request(FALSE)) %||%
+      abort_overflow()
   }
-  request <- c(terms, list(gradient = FALSE, basis = basis))
-  rest <- .Call(C_vecchia, model, rows, request) %||% abort_overflow()
-  Map(`+`, out, rest[names(out)])
+  state[c("information", "score")]
 }
 
 predict_locally <- function(model, state, request) {

@@ -127,12 +127,10 @@ glm_start <- function(rows, family, coefficients, open) {
 # `least` information on those; or NULL if none is free.
 free_trend <- function(problem, theta) {
   at <- problem$layout$trend
-  basis <- problem$scales$bases$trend
-  if (length(basis$kept) == 0) {
+  columns <- trend_columns(problem)
+  if (ncol(columns) == 0) {
     return(NULL)
   }
-  columns <- matrix(0, length(at), length(basis$kept))
-  columns[basis$kept, ] <- basis$map
   root <- problem$prior$root[, at, drop = FALSE]
   list(
     columns = columns, least = least_information(problem, theta),

@@ -150,7 +150,7 @@ posterior_root <- function(hessian, prior) {
 append_uncertainty <- function(old, problem, theta, state, added) {
   new <- list()
   if (!is.null(old$trend)) {
-    rows <- if (problem$method$additive) added else problem$rows
+    rows <- if (is_additive(problem$method)) added else problem$rows
     new$trend <- trend_uncertainty(problem, theta, state, rows, old$trend)
   }
   if (!is.null(old$hyper) && !is.null(problem$rows) && has_few_rows(problem)) {

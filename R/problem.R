@@ -13,6 +13,7 @@
 #   same         for each value, the first of those that are tied to it
 #   prior        see method-prior.R; NULL for maximum likelihood
 #   design, settings   what it was made from
+#   shuffle, size, multiple   see method-thin.R
 
 new_problem <- function(rows, reference, design, settings) {
   n <- if (is_remote(rows)) rows$n else row_count(rows)
@@ -21,7 +22,6 @@ new_problem <- function(rows, reference, design, settings) {
   )
   problem[c("rows", "reference", "n", "design", "settings")] <-
     list(rows, reference, n, design, settings)
-  problem$memo <- new.env(parent = emptyenv())
   problem <- with_kernel(problem, settings$kernel %||% named_kernel(problem))
   problem$free_knots <- problem$method$knots && !"knots" %in% settings$fixed
   problem$least_noise <- least_noise(problem)
@@ -74,26 +74,6 @@ base_problem <- function(layout, method, family, control) {
   )
 }
 
-# The same problem on other rows in this process.
-with_rows <- function(problem, rows) {
-  problem$rows <- rows
-  problem$n <- row_count(rows)
-  problem
-}
-
-# A larger sample is too dear for a step that only prepares the search.
-most_sampled <- 1e5
-
-# The same problem on about `size` of its rows, unless that is most of them.
-subsample <- function(problem, size, stream = 1) {
-  if (size > problem$n / 1.5) {
-    return(problem)
-  }
-  available <- row_count(problem$reference)
-  index <- private_sample(available, min(ceiling(size), available), stream)
-  with_rows(problem, take_rows(problem$reference, sort(index)))
-}
-
 # The most rows that `method = "auto"` fits exactly: a few seconds' work.
 exact_rows <- 2000
 
@@ -127,17 +107,4 @@ check_estimable <- function(problem) {
       "`fixed = c(\"kernel\", \"noise\")`."
     )
   }
-}
-
-# `size` distinct input rows, or all that there are.
-knot_pool <- function(problem, size, stream = 4) {
-  x <- problem$reference$x
-  for (drawn in unique(pmin(nrow(x), c(2, 20, Inf) * size))) {
-    pool <- x[private_sample(nrow(x), drawn, stream), , drop = FALSE]
-    pool <- pool[!repeated_rows(pool), , drop = FALSE]
-    if (nrow(pool) >= size) {
-      break
-    }
-  }
-  pool[seq_len(min(size, nrow(pool))), , drop = FALSE]
 }

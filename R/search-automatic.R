@@ -99,7 +99,8 @@ first_scout <- function(problem) {
 # Compares predictions of the last rows of the ordering from those before them.
 needs_neighbours <- function(smooth, rough) {
   problem <- with_method(smooth$problem, "titsias")
-  problem[c("plan", "copies", "stream")] <- list(NULL, NULL, 0)
+  problem[c("plan", "multiple", "stream")] <- list(NULL, NULL, 0)
+  problem$size <- NULL
   theta <- smooth$theta
   m <- nrow(knot_pool(problem, trial_knots))
   theta$knots <- spread_knots(problem, theta, m)
@@ -125,7 +126,7 @@ needs_neighbours <- function(smooth, rough) {
 neighbours_density <- function(problem, theta, held) {
   model <- model_at(problem, theta)
   count <- min(prediction_neighbours, problem$n %/% 2)
-  request <- c(earlier_rows(model, held, count), gradient = FALSE)
+  request <- c(earlier_rows(model, model$plan, held, count), gradient = FALSE)
   value <- .Call(C_vecchia, model, problem$rows, request)$value %||% -Inf
   # Errors as small as rounding are all equally good.
   least <- sqrt(no_noise * problem$scales$noise)

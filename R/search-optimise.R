@@ -231,5 +231,5 @@ is_futile <- function(trail, rule, noiseless) {
 
 # A trial need only be solved well enough to compare with a price.
 scout_tolerance <- function(problem) {
-  slight_gain * (problem$copies %||% 1) / problem$n
+  slight_gain * (problem$multiple %||% 1) / problem$n
 }

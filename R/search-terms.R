@@ -57,7 +57,7 @@ judge_term <- function(fit, trial, starts, surcharge = 0, discount = 0) {
   }
   periods <- value_roles(problem$layout) == "period"
   count <- sum((is_searched(problem) | periods)[trial$added])
-  cost <- (problem$copies %||% 1) * (term_price(problem) * count + surcharge)
+  cost <- (problem$multiple %||% 1) * (term_price(problem) * count + surcharge)
   theta <- best_start(problem, starts, fit$mode)
   result <- optimise(problem, theta,
     maxit = min(problem$control$maxit, pilot_search$maxit), mode = fit$mode,
@@ -67,7 +67,7 @@ judge_term <- function(fit, trial, starts, surcharge = 0, discount = 0) {
   # The gain may only be that of a longer search.
   theta <- result$theta
   theta$values <- theta$values[-trial$added]
-  if (gain > fit$value && gain > value_at(fit$problem, theta, fit$mode)) {
+  if (gain > fit$value && gain > value_at(fit$problem, theta, mode = fit$mode)) {
     c(list(problem = problem), result)
   }
 }

@@ -33,7 +33,7 @@ sgp_append <- function(fit, newdata, ..., y = NULL, weights = NULL,
   problem <- problem_of(fit)
   method <- problem$method
   added <- weighted_rows(encode_rows(new$design, new$frame, problem$family))
-  if (!method$additive || !is.null(fit[["model"]])) {
+  if (!is_additive(method) || !is.null(fit[["model"]])) {
     old <- weighted_rows(rows_of(fit, "sgp_append() for this kind of fit"))
     fit <- append_frame(fit, new)
   }
@@ -47,7 +47,7 @@ sgp_append <- function(fit, newdata, ..., y = NULL, weights = NULL,
   state <- method$append(model_of(fit), state_of(fit), added, rows) %||%
     abort_overflow()
   problem$rows <- problem$reference <- rows
-  problem$plan <- if (method$local) c(state$plan, found = new.env())
+  problem$plan <- if (method$local) with_terms(state$plan)
   fit <- with_uncertainty(fit, append_uncertainty(
     fit$uncertainty, problem, theta_of(fit), state, added
   ))

@@ -76,7 +76,12 @@ sgp_objective <- function(fit) {
 #' @export
 sgp_inducing <- function(fit) {
   fit <- check_fit(fit)
-  posterior <- fit_method(fit)$inducing(model_of(fit), fit$posterior)
+  method <- fit_method(fit)
+  posterior <- if (is.null(method$inducing)) {
+    predicted_inducing(method, model_of(fit), fit$posterior)
+  } else {
+    method$inducing(model_of(fit), fit$posterior)
+  }
   c(list(knots = fit$knots), posterior)
 }
 

@@ -1,0 +1,86 @@
+# Cheaper versions of a problem. Each takes its rows in the order of the
+# problem's `shuffle`, and notes the `size` of what it looks at.
+
+# The same problem on other rows in this process.
+with_rows <- function(problem, rows) {
+  problem$rows <- rows
+  problem$n <- row_count(rows)
+  problem
+}
+
+# The rows in the order of their values, which no rearrangement changes.
+value_order <- function(rows) {
+  first <- c(rows$x, rows$y)[seq_len(row_count(rows))]
+  order <- order(first)
+  if (!is.unsorted(first[order], strictly = TRUE)) {
+    return(order)
+  }
+  key <- row_keys(rows, rows$weights)
+  do.call(order, lapply(seq_len(ncol(key)), function(j) key[, j]))
+}
+
+row_keys <- function(rows, ...) {
+  cbind(rows$x, rows$y, rows$offset, rows$trend, rows$log_noise, ...)
+}
+
+# A random order of the rows, by their values and not their positions.
+shuffled <- function(rows) {
+  value_order(rows)[order(private_uniform(row_count(rows), stream = 11))]
+}
+
+shuffle_of <- function(problem) {
+  problem[["shuffle"]] %||% shuffled(problem$reference)
+}
+
+# Draws 0, 1, ... of this size go round the reference rows.
+drawn_rows <- function(problem, size, draw = 0) {
+  shuffle <- shuffle_of(problem)
+  size <- min(ceiling(size), length(shuffle))
+  shuffle[(draw * size + seq_len(size) - 1) %% length(shuffle) + 1]
+}
+
+# A sample saves too little unless the rows are this many times as many.
+least_thinning <- 1.5
+
+is_thinner <- function(problem, size) least_thinning * size < problem$n
+
+# Some of the rows, as a problem in their own right.
+thin_subset <- function(problem, theta, size, draw = 0) {
+  if (!is_thinner(problem, size)) {
+    return(problem)
+  }
+  index <- drawn_rows(problem, size, draw)
+  problem <- with_rows(problem, take_rows(problem$reference, index))
+  problem$size <- problem$n
+  problem
+}
+
+# A batch that stands for many copies of itself: docs/derivations.md, "Batches".
+# Its own bound would favour a simpler model than all the rows support.
+thin_batch <- function(problem, theta, size, draw = 0) {
+  batch <- thin_subset(problem, theta, size, draw)
+  copies <- problem$n / batch$n
+  if (copies == 1) {
+    return(batch)
+  }
+  whole <- problem$method$evaluate
+  batch$n <- problem$n
+  batch$method$evaluate <- function(model, rows, request) {
+    size <- row_count(rows)
+    log_noise <- sum(log(2 * pi * noise_variance(model, rows)))
+    totals <- c(size, if (length(model$log_noise)) colSums(rows$log_noise))
+    rows$weights <- rep_len(copies * (rows$weights %||% 1), size)
+    state <- whole(model, rows, request)
+    if (is.null(state)) {
+      return(NULL)
+    }
+    state$value <- state$value -
+      ((copies - 1) * log_noise + size * log(copies)) / 2
+    if (request$gradient) {
+      at <- length(model$parameters) + seq_along(totals)
+      state$gradient[at] <- state$gradient[at] - (copies - 1) * totals / 2
+    }
+    state
+  }
+  batch
+}
