@@ -144,7 +144,13 @@ linear_block <- function(design, part, frame) {
   block
 }
 
-# As in lm(), a row of zero weight has no part in the fit.
+# As in lm(), a row of zero weight has no part in the fit. Nor has a `copy`.
+is_fitted <- function(rows) {
+  rep_len((rows$weights %||% 1) > 0 & !(rows$copy %||% FALSE), length(rows$y))
+}
+
 weighted_rows <- function(rows) {
-  if (any(rows$weights == 0)) take_rows(rows, rows$weights > 0) else rows
+  used <- is_fitted(rows)
+  rows$copy <- NULL
+  if (all(used)) rows else take_rows(rows, used)
 }

@@ -34,6 +34,7 @@ new_fit <- function(problem, result, state, design, call) {
     ),
     selection = result$selection, path = result$path, control = problem$control
   )
+  fit$copies <- result$left_out
   fit <- with_state(structure(fit, class = "sgp_fit"), state, problem$n)
   with_uncertainty(fit, estimate_uncertainty(problem, theta, state))
 }
@@ -169,6 +170,10 @@ fit_parts <- list(
   least_noise = function(x, fit) is_number(x),
   nobs = function(x, fit) is_number(x),
   convergence = function(x, fit) has_parts(x, "converged", "mode"),
+  copies = function(x, fit) {
+    is.null(x) || has_parts(x, "row", "of") && is.integer(c(x$row, x$of)) &&
+      length(x$row) == length(x$of)
+  },
   model = function(x, fit) {
     is.null(x) || is.data.frame(x) && has_parts(x, names(fit$design$variables))
   }
@@ -222,5 +227,12 @@ frame_of <- function(fit, what) {
 
 # Every stored row, those of zero weight included.
 rows_of <- function(fit, what) {
-  encode_rows(fit$design, frame_of(fit, what), family_of(fit$family))
+  rows <- encode_rows(fit$design, frame_of(fit, what), family_of(fit$family))
+  if (!is.null(fit[["copies"]])) {
+    rows$copy <- seq_len(row_count(rows)) %in% fit$copies$row
+  }
+  rows
 }
+
+# The fitted rows, with any copies that the posterior leaves out.
+rows_given <- function(fit) fit$nobs + length(fit[["copies"]]$row)

@@ -32,6 +32,7 @@ fit_problem <- function(problem, design, settings, call,
   problem <- found$problem
   if (problem$method$local) {
     problem$plan <- if (!isTRUE(result$copies)) result$plan
+    problem$size <- NULL
     problem <- with_plan(problem, theta, Inf)
   }
   call[[1]] <- quote(sgp_fit)

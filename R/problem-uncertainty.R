@@ -37,7 +37,8 @@ estimate_uncertainty <- function(problem, theta, state) {
 # The curvature is that of the rows which the search used.
 distinct_uncertainty <- function(problem, theta, state) {
   distinct <- with_rows(problem, problem$distinct)
-  distinct[c("distinct", "plan")] <- NULL
+  distinct$reference <- distinct$rows
+  distinct[c("distinct", "plan", "shuffle")] <- NULL
   if (problem$method$local) {
     distinct <- with_plan(distinct, theta, Inf)
   }

@@ -70,7 +70,7 @@ knots.sgp_fit <- function(Fn, ...) { # nolint: object_name.
 #' @rdname sgp_methods
 #' @importFrom stats nobs
 #' @export
-nobs.sgp_fit <- function(object, ...) check_fit(object, "object")$nobs
+nobs.sgp_fit <- function(object, ...) rows_given(check_fit(object, "object"))
 
 #' @rdname sgp_methods
 #' @importFrom stats sigma

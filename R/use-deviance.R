@@ -55,7 +55,7 @@ deviance.sgp_fit <- function(object, ...) {
 df.residual.sgp_fit <- function(object, ...) {
   check_dots(...)
   fit <- check_fit(object, "object")
-  fit$nobs - effective_df(fit, "df.residual()")
+  rows_given(fit) - effective_df(fit, "df.residual()")
 }
 
 #' @rdname sgp_deviance

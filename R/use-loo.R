@@ -30,9 +30,11 @@ sgp_loo <- function(fit) {
   new_frame(take_rows(columns, index), length(index), names(index))
 }
 
-# For each row of the data, its place among the rows of positive weight.
+# For each row of the data, its place among the rows of positive weight. A copy
+# has that of its original.
 fitted_index <- function(fit, rows) {
-  used <- rep_len(rows$weights %||% 1, nrow(fit$model)) > 0
+  used <- is_fitted(rows)
   index <- ifelse(used, cumsum(used), NA_integer_)
+  index[fit[["copies"]]$row] <- index[fit[["copies"]]$of]
   stats::naresid(fit$na.action, stats::setNames(index, row.names(fit$model)))
 }

@@ -61,7 +61,8 @@ describe_fit <- function(fit) {
     ordered = Filter(function(label) {
       isTRUE(fit$design$variables[[label]]$form$cumulative)
     }, unique(unlist(fit$design$terms))),
-    prior = !is.null(fit[["prior"]]), kernel = fit$kernel, nobs = fit$nobs,
+    prior = !is.null(fit[["prior"]]), kernel = fit$kernel,
+    nobs = rows_given(fit),
     inputs = ncol(fit$knots),
     knots = if (has_knots(fit)) nrow(fit$knots),
     neighbours = fit$posterior[["plan"]]$count,

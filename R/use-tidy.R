@@ -72,7 +72,7 @@ glance.sgp_fit <- function(x, ...) {
     method = fit$method, family = fit$family$family,
     knots = if (has_knots(fit)) nrow(fit$knots) else NA_integer_,
     sigma = sigma.sgp_fit(fit), logLik = fit$log_lik, AIC = stats::AIC(fit),
-    BIC = stats::BIC(fit), df = sum(is_searched(fit)), nobs = fit$nobs,
+    BIC = stats::BIC(fit), df = sum(is_searched(fit)), nobs = rows_given(fit),
     converged = fit$convergence$converged && fit$convergence$mode
   ))
 }

@@ -68,13 +68,17 @@ wald_intervals <- function(fit, sd, level) {
 # The covariance in coef()'s order, with positive values on the log scale.
 log_covariance <- function(fit, what) {
   problem <- problem_of(fit, weighted_rows(rows_of(fit, what)))
-  if (isTRUE(fit$convergence$copies)) {
+  if (isTRUE(fit$convergence$copies) && is.null(fit[["copies"]])) {
     problem <- with_rows(problem, distinct_rows(problem$rows))
+    problem[c("reference", "plan")] <- list(problem$rows, NULL)
   }
   problem$kernel <- fit$kernel
   problem$given <- fit$coefficients
   problem$scales <- data_scales(problem, !fit$free)
   theta <- theta_of(fit)
+  if (problem$method$local && is.null(problem[["plan"]])) {
+    problem <- with_plan(problem, theta, Inf)
+  }
   problem$prior <- fit[["prior"]]
   packing <- unit_packing(problem, theta)
   slope <- function(par) {
