@@ -9,7 +9,8 @@ flags=(-DUSE_FC_LEN_T -DSTRICT_R_HEADERS -DR_NO_REMAP
   -isystem "$(Rscript -e 'cat(R.home("include"))')")
 
 echo "clang-format"
-clang-format --dry-run --Werror "${sources[@]}" src/*.h src/*/*.h {bench,tools}/*.c
+clang-format --dry-run --Werror "${sources[@]}" src/*.h src/*/*.h bench/*.c \
+  tools/cross/*.[ch]
 
 warnings=(-Wall -Wextra -pedantic -Werror -Wstrict-prototypes
   -Wmissing-prototypes -Wcast-qual -Wwrite-strings -Wshadow -Wvla)
