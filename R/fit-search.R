@@ -11,7 +11,7 @@ fit_frame <- function(read, settings, call) {
   check_some_rows(row_count(rows))
   problem <- new_problem(rows, rows, design, settings)
   problem$row_names <- function() row.names(frame)[used]
-  fit <- fit_problem(problem, design, settings, call)
+  fit <- fit_problem(problem, call)
   if (settings$control$keep_data) {
     fit <- with_frame(fit, frame)
   }
@@ -19,8 +19,7 @@ fit_frame <- function(read, settings, call) {
   fit
 }
 
-fit_problem <- function(problem, design, settings, call,
-                        tracker = new_tracker(settings$control)) {
+fit_problem <- function(problem, call, tracker = new_tracker(problem$control)) {
   problem$tracker <- tracker
   problem$memo <- new.env(parent = emptyenv())
   if (!problem$method$knots) {
@@ -38,7 +37,7 @@ fit_problem <- function(problem, design, settings, call,
   call[[1]] <- quote(sgp_fit)
   state <- evaluate(problem, theta, mode = result$mode, final = TRUE) %||%
     abort_overflow()
-  fit <- new_fit(problem, result, state, design, slim_call(call))
+  fit <- new_fit(problem, result, state, problem$design, slim_call(call))
   warn_about_fit(fit, problem, result, state)
   fit
 }

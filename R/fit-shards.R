@@ -37,7 +37,7 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   problem <- new_problem(rows, reference, design, settings)
   tracker <- new_tracker(settings$control)
   fit <- withCallingHandlers(
-    fit_problem(problem, design, settings, call, tracker),
+    fit_problem(problem, call, tracker),
     sgp_error_shard = function(e) abort_resumable(e, tracker$theta, design)
   )
   fit$shards <- list(id = shards$id, recipe = recipe)
