@@ -10,10 +10,10 @@ with_rows <- function(problem, rows) {
 
 # The rows in the order of their values, which no rearrangement changes.
 value_order <- function(rows) {
-  first <- c(rows$x, rows$y)[seq_len(row_count(rows))]
-  order <- order(first)
-  if (!is.unsorted(first[order], strictly = TRUE)) {
-    return(order)
+  first <- if (ncol(rows$x)) rows$x[, 1] else rows$y
+  sorted <- order(first)
+  if (!is.unsorted(first[sorted], strictly = TRUE)) {
+    return(sorted)
   }
   key <- row_keys(rows, rows$weights)
   do.call(order, lapply(seq_len(ncol(key)), function(j) key[, j]))
