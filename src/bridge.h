@@ -54,13 +54,21 @@ Context *get_context(SEXP model, int extent, double flops);
 /* The model's kernel, bound to `knots`, which has `d` columns. */
 Kernel *get_kernel(const Context *ctx, SEXP model, Points knots, int d);
 
-/* The list's `parameters`, none of them negative. */
+/* The same for another program on the model's parameters. */
+Kernel *get_program(const Context *ctx, SEXP model, SEXP program, Points knots,
+                    int d);
+
+/* Node `index` of a program. Of the kernel, only its inputs and parameters are
+ * read. */
+KernelNode get_node(const Kernel *kernel, SEXP code, int index);
+
+/* The list's `parameters`, all of them numbers. */
 const double *get_parameters(SEXP list, int count);
 
 /* request$tree, over the model's knots. */
 Tree get_tree(const Context *ctx, SEXP model, SEXP request);
 
-/* The number of inputs, and the knots (at least one). */
+/* The number of inputs, and the knots. */
 int get_inputs(SEXP model);
 Points get_knots(SEXP model);
 
@@ -112,6 +120,9 @@ SEXP call_bound_finish(SEXP model, SEXP state);
 SEXP call_bound_slope(SEXP model, SEXP state);
 SEXP call_bound_direction(SEXP model, SEXP state);
 SEXP call_bound_sites(SEXP model, SEXP rows);
+SEXP call_groups_pass1(SEXP model, SEXP state, SEXP rows);
+SEXP call_groups_pass2(SEXP model, SEXP state, SEXP rows);
+SEXP call_groups_predict(SEXP model, SEXP state, SEXP rows);
 SEXP call_tree(SEXP model, SEXP request);
 SEXP call_neighbours(SEXP model, SEXP request);
 SEXP call_vecchia(SEXP model, SEXP rows, SEXP request);

@@ -6,8 +6,8 @@
 
 /* A node is an integer vector: for a sum or product its type and two
  * children; for a leaf its type, first parameter, number of length-scales and
- * columns. All count from zero. A linear leaf may have the attribute "affine".
- */
+ * columns. All count from zero. A linear leaf or an effect may have the
+ * attribute "affine". */
 enum { NODE_HEAD = 3 };
 
 static int leaf_is_sound(const Kernel *kernel, const KernelNode *node) {
@@ -17,10 +17,21 @@ static int leaf_is_sound(const Kernel *kernel, const KernelNode *node) {
   for (int c = 0; c < node->n_columns; c++)
     if (node->columns[c] < 0 || node->columns[c] >= kernel->d)
       return 0;
-  return (ard || node->n_scales == scaled) &&
-         (node->type != KERNEL_CONSTANT || node->n_columns == 0) &&
-         node->first >= 0 &&
-         node->first < kernel->n_parameters - node->n_scales - shaped;
+  if (node->type == KERNEL_SAME)
+    return 1;
+  const int loaded = node->type == KERNEL_EFFECT;
+  const int counted =
+      loaded ? node->n_scales == node->n_columns ||
+                   node->n_scales == max_int(node->n_columns - 1, 0)
+             : ard || node->n_scales == scaled;
+  if (!counted || (node->type == KERNEL_CONSTANT && node->n_columns > 0) ||
+      node->first < 0 ||
+      node->first >= kernel->n_parameters - node->n_scales - shaped)
+    return 0;
+  for (int p = 0; p <= (loaded ? 0 : node->n_scales + shaped); p++)
+    if (kernel->parameters[node->first + p] < 0)
+      reject("parameters");
+  return 1;
 }
 
 static const double *get_affine(SEXP code, int columns) {
@@ -36,12 +47,12 @@ static const double *get_affine(SEXP code, int columns) {
   return map;
 }
 
-static KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
+KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
   if (TYPEOF(code) != INTSXP || XLENGTH(code) < NODE_HEAD ||
       XLENGTH(code) > INT_MAX / 4)
     reject("kernel");
   const int *const field = INTEGER_RO(code);
-  if (field[0] < 0 || field[0] > KERNEL_WHITE)
+  if (field[0] < 0 || field[0] > KERNEL_EFFECT)
     reject("kernel");
   KernelNode node = {.type = (KernelType)field[0]};
   if (has_children(&node)) {
@@ -57,7 +68,7 @@ static KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
   node.columns = field + NODE_HEAD;
   if (!leaf_is_sound(kernel, &node))
     reject("kernel");
-  if (node.type == KERNEL_LINEAR)
+  if (node.type == KERNEL_LINEAR || node.type == KERNEL_EFFECT)
     node.affine = get_affine(code, node.n_columns);
   return node;
 }
@@ -79,13 +90,17 @@ const double *get_parameters(SEXP list, int count) {
   const double *const parameters =
       get_doubles(list, "parameters", (size_t)count);
   for (int p = 0; p < count; p++)
-    if (!(parameters[p] >= 0))
+    if (isnan(parameters[p]))
       reject("parameters");
   return parameters;
 }
 
 Kernel *get_kernel(const Context *ctx, SEXP model, Points knots, int d) {
-  SEXP program = element(model, "program");
+  return get_program(ctx, model, element(model, "program"), knots, d);
+}
+
+Kernel *get_program(const Context *ctx, SEXP model, SEXP program, Points knots,
+                    int d) {
   if (TYPEOF(program) != VECSXP || XLENGTH(program) < 1 ||
       XLENGTH(program) > INT_MAX)
     reject("kernel");

@@ -5,6 +5,7 @@
 #include "linalg/factor.h"
 #include "model/selection.h"
 
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -52,12 +53,21 @@ SEXP call_sparse_pass1(SEXP model, SEXP state, SEXP rows) {
   return out;
 }
 
+/* Crossed effects, if the model has `groups`, are columns before the knots. */
+static int get_side(SEXP model) {
+  SEXP groups = element(model, "groups");
+  return get_knots(model).n +
+         (Rf_isNull(groups) ? 0
+                            : get_integer(groups, "crossed", 0, INT_MAX / 2));
+}
+
 SEXP call_sparse_solve(SEXP model, SEXP state, SEXP request) {
   const char *names[] = {"value", "quadratic", "trace",   "beta",
                          "alpha", "root_b",    "inverse", ""};
-  const int m = get_knots(model).n;
+  const int plain = !has(model, "groups"), m = get_side(model);
   const double *const sums = get_doubles(state, "sums", sums_size(m));
-  const double *const root = get_doubles(state, "root", area(m, m));
+  const double *const root =
+      plain ? get_doubles(state, "root", area(m, m)) : NULL;
   const int gradient = get_integer(request, "gradient", 0, 1);
   const int posterior = get_integer(request, "posterior", 0, 1);
   const Context *const ctx = get_context(model, m, 1.0 * m * m * m / 3);
@@ -69,11 +79,12 @@ SEXP call_sparse_solve(SEXP model, SEXP state, SEXP request) {
   put_number(out, "value", solution.value);
   put_number(out, "quadratic", solution.quadratic);
   put_number(out, "trace", sums[SUM_TRACE]);
-  if (sound && posterior)
+  if (sound && posterior && plain)
     root_times(ctx, m, root, solution.beta,
                put_doubles(out, "alpha", (size_t)m));
-  if (sound && gradient)
-    root_inverse(ctx, m, solution.root, put_matrix(out, "inverse", m, m));
+  double *const inverse = gradient ? put_matrix(out, "inverse", m, m) : NULL;
+  if (sound && gradient && m > 0)
+    root_inverse(ctx, m, solution.root, inverse);
   UNPROTECT(1);
   return sound ? out : R_NilValue;
 }
@@ -118,7 +129,7 @@ SEXP call_sparse_trend(SEXP model, SEXP state, SEXP rows) {
 }
 
 SEXP call_sparse_bounds(SEXP model, SEXP state) {
-  const int m = get_knots(model).n;
+  const int m = get_side(model);
   const double *const sums = get_doubles(state, "sums", sums_size(m));
   const Context *const ctx = get_context(model, m, 1.0 * m * m * m / 3);
   return Rf_ScalarReal(sparse_upper_bound(ctx, m, sums));

@@ -10,6 +10,10 @@ static const Leaf *leaf_of(const KernelNode *node) {
     return NULL;
   if (node->type == KERNEL_WHITE)
     return leaf_white();
+  if (node->type == KERNEL_SAME)
+    return leaf_same();
+  if (node->type == KERNEL_EFFECT)
+    return leaf_effect();
   return node->type == KERNEL_LINEAR ? leaf_linear() : leaf_stationary();
 }
 
@@ -21,7 +25,9 @@ void kernel_bind(const Context *ctx, Kernel *kernel, Points knots) {
     if (has_children(node))
       continue;
     node->n_features =
-        node->n_columns * (node->type == KERNEL_PERIODIC ? 2 : 1);
+        node->type == KERNEL_EFFECT
+            ? node->n_scales + 1
+            : node->n_columns * (node->type == KERNEL_PERIODIC ? 2 : 1);
     node->z = new_zeros(ctx, area(kernel->ld, node->n_features));
   }
   kernel_rebind(kernel);
@@ -152,6 +158,8 @@ static void backward(KernelTile *tile, const double *g, int diagonal) {
     const KernelNode *const node = kernel->nodes + t;
     const Leaf *const leaf = leaf_of(node);
     NodeTile *const work = tile->nodes + t;
+    if (leaf && !leaf->adjoint)
+      continue;
     if (leaf && diagonal) {
       tile->derivatives[node->first] +=
           tile->simd->dot(n, work->g, work->diagonal);

@@ -18,7 +18,9 @@ typedef enum {
   KERNEL_CONSTANT,
   KERNEL_SUM,
   KERNEL_PRODUCT,
-  KERNEL_WHITE
+  KERNEL_WHITE,
+  KERNEL_SAME, /* white, with no parameter and a variance of 1 */
+  KERNEL_EFFECT
 } KernelType;
 
 /* The most rows in a tile. */
@@ -37,13 +39,14 @@ static inline Points some_points(Points all, int first, int count) {
 }
 
 /* A leaf's parameters start at `first`: the variance, n_scales length-scales,
- * then alpha or the period. */
+ * then alpha or the period. An effect has loadings for its length-scales, and
+ * their derivatives are not for their logs. */
 typedef struct {
   KernelType type;
   int left, right;
   int first, n_scales, n_columns;
   const int *columns;
-  const double *affine; /* NULL, or a linear leaf's centres, then scales */
+  const double *affine; /* NULL, or the columns' centres, then scales */
   int n_features;       /* this and the next are set by kernel_bind() */
   double *z;            /* the knots' features, ld apart */
 } KernelNode;

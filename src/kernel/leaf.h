@@ -10,9 +10,10 @@ typedef struct {
   void (*features)(const Kernel *kernel, const KernelNode *node, Points points,
                    double *out, ptrdiff_t point_step, ptrdiff_t feature_step);
   void (*fill)(const KernelTile *tile, const KernelNode *node, NodeTile *work);
+  /* NULL if the leaf has no parameter. */
   void (*adjoint)(const KernelTile *tile, const KernelNode *node,
                   NodeTile *work);
-  /* Must be proportional to the variance and free of other parameters. */
+  /* Knots can hold the leaf only if this has no parameter but the variance. */
   void (*diagonal)(const KernelTile *tile, const KernelNode *node, double *out);
   /* NULL if the adjoint leaves nothing in dz or sums. */
   void (*collect)(const KernelTile *tile, const KernelNode *node,
@@ -23,6 +24,8 @@ typedef struct {
 const Leaf *leaf_stationary(void);
 const Leaf *leaf_linear(void);
 const Leaf *leaf_white(void);
+const Leaf *leaf_same(void);
+const Leaf *leaf_effect(void);
 
 /* The leaf's input c at point i, after its affine map if it has one. */
 static inline double input_feature(const KernelNode *node, Points points, int i,

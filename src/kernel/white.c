@@ -3,7 +3,8 @@
 
 static void fill(const KernelTile *tile, const KernelNode *node,
                  NodeTile *work) {
-  const double variance = tile->kernel->parameters[node->first];
+  const double variance =
+      node->type == KERNEL_SAME ? 1 : tile->kernel->parameters[node->first];
   const double *const z = node->z + tile->first_knot;
   const int d = node->n_features, ld = tile->kernel->ld;
   for (int i = 0; i < tile->rows.n; i++) {
@@ -21,5 +22,16 @@ static void fill(const KernelTile *tile, const KernelNode *node,
 const Leaf *leaf_white(void) {
   static const Leaf leaf = {input_features, fill, variance_adjoint,
                             flat_diagonal, NULL};
+  return &leaf;
+}
+
+static void ones(const KernelTile *tile, const KernelNode *node, double *out) {
+  (void)node;
+  for (int i = 0; i < tile->rows.n; i++)
+    out[i] = 1;
+}
+
+const Leaf *leaf_same(void) {
+  static const Leaf leaf = {input_features, fill, NULL, ones, NULL};
   return &leaf;
 }

@@ -156,9 +156,11 @@ int sparse_solve(const Context *ctx, int m, const double *sums, Solution *out) {
   const Precision precision = {m, sums + sums_gram(m)};
   const double *const b = sums + SUM_SCALARS;
   double *const l = new_doubles(ctx, area(m, m)), jitter = 0;
-  const int sound = cholesky(ctx, m, build_precision, &precision, &jitter, l);
+  const int sound =
+      m == 0 || cholesky(ctx, m, build_precision, &precision, &jitter, l);
   if (sound) {
-    memcpy(out->beta, b, (size_t)m * sizeof(double));
+    for (int j = 0; j < m; j++)
+      out->beta[j] = b[j];
     cholesky_solve(ctx, m, l, out->beta);
     out->log_det = sums[SUM_LOG_D] + cholesky_log_det(m, l);
     out->quadratic = sums[SUM_SQUARES] - ctx->simd->dot(m, b, out->beta);
@@ -167,7 +169,7 @@ int sparse_solve(const Context *ctx, int m, const double *sums, Solution *out) {
     out->value =
         -(sums[SUM_ROWS] * LOG_TWO_PI + out->log_det + out->quadratic) / 2 -
         sums[SUM_PENALTY];
-    if (out->root)
+    if (out->root && m > 0)
       cholesky_root(ctx, m, l, out->root);
   }
   ctx->release(mark);

@@ -35,6 +35,24 @@ c_sparse_state <- function(model, rows) {
   state
 }
 
+# Four blocks with an intercept and a loading, and three crossed levels.
+c_group_calls <- function(model, rows, state) {
+  model$groups <- list(
+    effects = list(c(12L, 0L, 1L, 1L), c(12L, 2L, 0L)), crossed = 3L
+  )
+  block <- rep(0:3, each = 5)
+  rows$index <- cbind(3L + block, rep_len(0:2, 20))
+  rows[c("ends", "locals")] <- list(5L * 1:4, 4L)
+  state <- list(
+    root = state$root, beta = sin(1:7), inverse = diag(7) / 2, each = TRUE,
+    x = rows$x, index = rows$index, homes = cbind(block), parts = TRUE,
+    parameters = model$parameters, alpha = cos(1:7)
+  )
+  lapply(list(C_groups_pass1, C_groups_pass2, C_groups_predict), function(f) {
+    list(f, model, state, rows)
+  })
+}
+
 # Each C routine with arguments that it accepts.
 bridge_calls <- function() {
   set.seed(1)
@@ -71,7 +89,7 @@ bridge_calls <- function() {
   bound$slope <- .Call(C_bound_slope, robust, bound)$slope
   bound$history <- list(list(step = bound$slope, fall = bound$slope))
   guided <- c(bound, list(guide = c(model, bound), tempered = TRUE))
-  list(
+  c(c_group_calls(model, rows, state), list(
     list(C_uniform, request), list(C_covariance, model, rows),
     list(C_predict, model, state, rows),
     list(C_predict_covariance, model, state, rows),
@@ -95,5 +113,5 @@ bridge_calls <- function() {
     list(C_tree, local, near), list(C_neighbours, local, near),
     list(C_vecchia, local, rows, near), list(C_vecchia_cells, local, near),
     list(C_vecchia_predict, local, rows, near)
-  )
+  ))
 }
