@@ -55,8 +55,7 @@ form_of <- function(x, label) {
   if (kind == "other") {
     abort(
       "`", shown_label(label), "` is of type ", typeof(x), ". It must be a ",
-      "column of numbers, categories, dates or times.",
-      if (grepl("^(s|te)\\(", label)) " The kernel smooths: drop s()."
+      "column of numbers, categories, dates or times."
     )
   }
   list(
@@ -72,7 +71,8 @@ levels_of <- function(x) {
   if (is.logical(x)) {
     return(c("FALSE", "TRUE"))
   }
-  as_utf8(levels(if (is.factor(x)) droplevels(x) else factor(unique(c(x)))))
+  x <- if (is.factor(x)) x else factor(unique(c(x)))
+  as_utf8(levels(x)[tabulate(x, nlevels(x)) > 0])
 }
 
 # Brings a column of new data to a fitted form, or says why it cannot.
@@ -157,7 +157,8 @@ level_codes <- function(x, levels, label) {
     abort(
       "`", label, "` has the level ",
       enumerate(quoted(unique(x[unseen])), quote = ""), ", which the fit has ",
-      "not seen. Its levels are ", enumerate(quoted(levels), quote = ""), "."
+      "not seen. Its levels are ", enumerate(quoted(levels), quote = ""), ". ",
+      "To predict for new levels, fit it as a group: (1 | ", label, ")."
     )
   }
   codes

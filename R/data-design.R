@@ -5,7 +5,10 @@
 #   columns    the forms of the raw columns
 #   response, weights, offsets   labels of variables
 #   terms      the kernel's terms, each a vector of labels
-#   inputs     the kernel's input names, named by term
+#   inputs     the kernel's input names, named by term; see joint_columns()
+#   added, plain, flat   if the formula has the terms of data-terms.R: those,
+#              the rest of `terms`, and a formula of all the variables
+#   groups     see data-groups.R
 #   trend, log_noise   linear parts: `terms`, `labels`, `contrasts`, `names`
 #   ordinal    TRUE if the order of an ordered factor counts in the kernel
 #   formula, scope, classes
@@ -14,15 +17,22 @@
 read_data <- function(formula, data, extras, settings, na_action, caller) {
   enclosure <- if (is.environment(data)) data
   data <- if (is.environment(data)) as.list(data) else data
-  kernel <- kernel_terms(formula, data)
+  whole <- kernel_terms(formula, data)
+  split <- split_terms(whole)
+  kernel <- split$kernel
   linear <- list(trend = linear_terms(settings$mean, "mean", kernel))
   if (inherits(settings$noise, "formula")) {
     linear$log_noise <- linear_terms(settings$noise, "noise", kernel)
   }
-  sources <- lapply(unname(c(list(kernel), linear)), function(terms) {
+  Map(check_linear, linear, c("mean", "noise")[seq_along(linear)])
+  located <- function(terms, exprs = used_variables(terms)) {
     homes <- c(enclosure, environment(terms) %||% globalenv())
-    lapply(used_variables(terms), with_home, data, homes)
-  })
+    lapply(exprs, with_home, data, homes)
+  }
+  sources <- c(
+    lapply(unname(c(list(kernel), linear)), located),
+    list(located(kernel, bar_variables(split$added)))
+  )
   # As in lm() the formula's environment comes before a wrapper function's.
   homes <- c(enclosure, environment(formula), caller)
   given <- lapply(extras, with_home, data, homes)
@@ -33,11 +43,12 @@ read_data <- function(formula, data, extras, settings, na_action, caller) {
   labels <- names(read$design$variables)
   design <- c(read$design, lapply(linear, linear_part), list(
     response = labels[1], terms = members_of(kernel),
-    formula = expanded_formula(kernel),
+    formula = expanded_formula(whole),
     offsets = intersect(
       c(offsets_of(kernel), offsets_of(linear$trend), "(offset)"), labels
     )
   ))
+  design <- with_added(design, split)
   design$weights <- if ("(weights)" %in% labels) "(weights)"
   design$ordinal <- if (isTRUE(settings$ordinal)) TRUE
   remark_on_products(design$terms)
@@ -45,6 +56,21 @@ read_data <- function(formula, data, extras, settings, na_action, caller) {
   subset <- evaluate_variable(extras$subset, "subset", data, given$subset$home)
   frame <- select_rows(read$frame, design, subset, na_action)
   list(design = design, frame = frame)
+}
+
+with_added <- function(design, split) {
+  if (is.null(split$added)) {
+    return(design)
+  }
+  design[c("added", "plain")] <- split[c("added", "plain")]
+  design$flat <- flat_formula(split)
+  design$groups <- new_groups(split$added)
+  # For update(), which reads the formula again.
+  home <- environment(split$kernel)
+  for (term in split$added) {
+    design$scope <- capture_scope(design$scope, term[["setup"]], home)
+  }
+  design
 }
 
 read_xy <- function(x, y, weights, offset, settings, caller) {
@@ -71,27 +97,43 @@ read_xy <- function(x, y, weights, offset, settings, caller) {
 learn_design <- function(design, frame, family) {
   for (label in names(design$variables)) {
     form <- form_of(frame[[label]], label)
-    if (form$kind == "factor" && label != design$response) {
+    read <- !is_only_group(design, label)
+    if (form$kind == "factor" && label != design$response && read) {
       form$levels <- levels_of(frame[[label]])
       form$cumulative <- isTRUE(design$ordinal) && form$ordered &&
         is_scale(form$levels)
     }
     design$variables[[label]]$form <- form
-    check_reading(design, label, frame[[label]])
+    if (read) {
+      check_reading(design, label, frame[[label]])
+    }
   }
   design$classes <- family$classes(frame[[design$response]], design$response)
-  design$inputs <- input_names(design)
   for (part in intersect(c("trend", "log_noise"), names(design))) {
-    # As in lm(), a factor's own contrasts hold unless it has lost a level.
-    own <- Filter(length, lapply(frame[design[[part]]$labels], function(x) {
-      if (is.factor(x) && all(tabulate(x, nlevels(x)) > 0)) attr(x, "contrasts")
-    }))
-    design[[part]]$contrasts <- if (length(own)) own
-    block <- linear_block(design, part, frame[1, , drop = FALSE])
-    design[[part]]$names <- as.character(colnames(block))
-    design[[part]]$contrasts <- attr(block, "contrasts")
+    design[[part]] <- learn_linear(design[[part]], part, design, frame)
   }
+  for (i in seq_along(design[["added"]])) {
+    bar <- design$added[[i]]
+    if (!is.null(bar$group)) {
+      design$added[[i]]$slopes <- learn_linear(bar$slopes, "bar", design, frame)
+    }
+  }
+  design <- learn_levels(design, frame)
+  design$inputs <- input_names(design)
   design
+}
+
+learn_linear <- function(linear, part, design, frame) {
+  # As in lm(), a factor's own contrasts hold unless it has lost a level.
+  own <- Filter(length, lapply(frame[linear$labels], function(x) {
+    if (is.factor(x) && all(tabulate(x, nlevels(x)) > 0)) attr(x, "contrasts")
+  }))
+  linear$contrasts <- if (length(own)) own
+  first <- if (length(linear$labels)) frame[1, , drop = FALSE]
+  block <- linear_block(design, part, first %||% new_frame(list(), 1), linear)
+  linear$names <- as.character(colnames(block))
+  linear$contrasts <- attr(block, "contrasts")
+  linear
 }
 
 # A scale in words seldom has more steps than this.

@@ -48,7 +48,8 @@ encode_inputs <- function(design, frame) {
       "Use fewer inputs or levels, or spread the rows with sgp_shards()."
     )
   }
-  x <- unlist(lapply(design$terms, term_block, design, frame), FALSE, FALSE)
+  x <- lapply(design$terms, term_block, design, frame)
+  x <- unlist(c(x, bar_columns(design, frame)), FALSE, FALSE)
   if (length(x) != as.double(n) * d) {
     abort_damaged("design")
   }
@@ -97,7 +98,36 @@ input_names <- function(design) {
     Reduce(function(a, b) outer(a, b, paste, sep = ":"), own)
   })
   terms <- vapply(design$terms, paste, "", collapse = ":")
-  stats::setNames(make.unique(unlist(names)), rep(terms, lengths(names)))
+  others <- bar_inputs(design)
+  inputs <- stats::setNames(
+    c(make.unique(as.character(unlist(names))), others),
+    c(rep(terms, lengths(names)), others)
+  )
+  if (length(others) || !is.null(design[["added"]])) {
+    plain <- vapply(design[["plain"]], paste, "", collapse = ":")
+    attr(inputs, "joint") <- which(names(inputs) %in% plain)
+  }
+  inputs
+}
+
+# The columns of the bars' slopes and groups follow those of the kernel's terms.
+# What a prediction leaves out is `muted`, and is zero.
+bar_columns <- function(design, frame) {
+  n <- .row_names_info(frame, 2L)
+  wanted <- function(names) !names %in% design[["muted"]]
+  slopes <- lapply(bars_of(design), function(bar) {
+    kept <- wanted(slope_input_names(bar))
+    if (!any(kept)) {
+      return(numeric(n * length(kept)))
+    }
+    block <- linear_block(design, "bar", frame, bar$slopes)
+    block[, colnames(block) != "(Intercept)"]
+  })
+  codes <- lapply(names(design[["groups"]]), function(name) {
+    group <- design$groups[[name]]
+    if (wanted(code_input(name))) group_codes(group, frame) else numeric(n)
+  })
+  c(slopes, codes, if ("(none)" %in% design$inputs) list(numeric(n)))
 }
 
 # An interaction's columns are the products of its variables' columns. A
@@ -119,9 +149,8 @@ term_block <- function(labels, design, frame) {
   }, blocks)
 }
 
-# The design matrix of the trend or the log noise, as lm() would build it.
-linear_block <- function(design, part, frame) {
-  linear <- design[[part]]
+# The design matrix of the trend, the log noise or a bar, as lm() would build it.
+linear_block <- function(design, part, frame, linear = design[[part]]) {
   n <- .row_names_info(frame, 2L)
   if (length(attr(linear$terms, "term.labels")) == 0) {
     p <- attr(linear$terms, "intercept")
@@ -134,7 +163,9 @@ linear_block <- function(design, part, frame) {
     if (is.null(levels)) unclass(x) else with_levels(x, levels, label)
   })
   block <- explaining(
-    paste0("Could not build `", if (part == "trend") "mean" else "noise", "`"),
+    paste("Could not build", c(
+      trend = "`mean`", log_noise = "`noise`", bar = "the slopes in `formula`"
+    )[[part]]),
     stats::model.matrix(
       linear$terms, structure(new_frame(columns, n), terms = linear$terms),
       linear$contrasts

@@ -2,12 +2,19 @@
 # lose the brackets of a term such as (x > 4).
 
 # A terms object's variables, named as model.frame() names them.
-variables_of <- function(terms) {
-  exprs <- as.list(attr(terms, "variables"))[-1]
+variables_of <- function(terms) labelled(as.list(attr(terms, "variables"))[-1])
+
+labelled <- function(exprs) {
   stats::setNames(exprs, vapply(exprs, function(expr) {
     deparse1(expr, backtick = !is.name(expr))
   }, ""))
 }
+
+called <- function(expr) {
+  if (is.call(expr) && is.name(expr[[1]])) as.character(expr[[1]]) else ""
+}
+
+bare <- function(expr) if (called(expr) == "(") bare(expr[[2]]) else expr
 
 # Each term as the labels of its variables. The response is never a term.
 members_of <- function(terms) {
@@ -30,7 +37,9 @@ used_variables <- function(terms) {
 joined <- function(exprs, by) Reduce(function(a, b) call(by, a, b), exprs)
 
 sum_of <- function(terms, members = members_of(terms)) {
-  exprs <- variables_of(terms)
+  exprs <- lapply(variables_of(terms), function(expr) {
+    if (called(expr) %in% c("|", "||")) call("(", expr) else expr
+  })
   joined(lapply(members, function(labels) joined(exprs[labels], ":")), "+")
 }
 
@@ -39,7 +48,7 @@ with_dot <- function(expr, dot) do.call(substitute, list(expr, list(. = dot)))
 # The formula as a plain sum of its terms and offsets.
 expanded_formula <- function(terms) {
   right <- sum_of(terms, c(members_of(terms), offsets_of(terms)))
-  stats::as.formula(call("~", terms[[2]], right), globalenv())
+  stats::as.formula(call("~", terms[[2]], right %||% 1), globalenv())
 }
 
 kernel_terms <- function(formula, data) {
@@ -49,16 +58,6 @@ kernel_terms <- function(formula, data) {
   terms <- explaining(
     "`formula` is not usable", stats::terms(formula, data = data)
   )
-  if (length(members_of(terms)) == 0) {
-    abort("`formula` has no inputs on its right. Name some, as in y ~ x1 + x2.")
-  }
-  heads <- vapply(variables_of(terms)[-1], function(e) all.names(e)[1], "")
-  if ("|" %in% heads) {
-    abort(
-      "`formula` cannot hold a random effect. Give the group as a factor ",
-      "input; for a logical or, use I(a | b)."
-    )
-  }
   if (attr(terms, "intercept") == 0) {
     abort(
       "`formula` lists only the kernel's inputs, so it cannot drop the ",
@@ -70,7 +69,7 @@ kernel_terms <- function(formula, data) {
 
 # In `mean` and `noise`, a dot stands for the kernel's terms.
 linear_terms <- function(formula, argument, kernel) {
-  formula[[2]] <- with_dot(formula[[2]], sum_of(kernel))
+  formula[[2]] <- with_dot(formula[[2]], sum_of(kernel) %||% 1)
   terms <- explaining(
     paste0("`", argument, "` is not usable"),
     stats::terms(stats::as.formula(formula[1:2], environment(formula)))

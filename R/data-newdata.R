@@ -2,7 +2,8 @@
 
 predictor_labels <- function(design, noise = FALSE) {
   unique(c(
-    unlist(design$terms), design$trend$labels, design$offsets,
+    unlist(design$terms), design$trend$labels, bar_labels(design),
+    design$offsets,
     if (noise) design$log_noise$labels
   ))
 }
@@ -32,8 +33,9 @@ read_newdata <- function(design, newdata, labels, given = list(),
     }
     check_length(value, label, n, paste(source, "has", counted(n, "row")))
     response <- identical(label, design$response)
-    # Classes and counts may come in other forms, which the family sorts out.
-    value <- if (response && variable$form$kind %in% c("number", "factor")) {
+    # Classes, counts and groups may come in other forms.
+    loose <- response || is_only_group(design, label)
+    value <- if (loose && variable$form$kind %in% c("number", "factor")) {
       plain_value(value)
     } else {
       conform(value, variable$form, label, source)
@@ -92,10 +94,11 @@ as_newdata <- function(design, newdata, source) {
   if (is.data.frame(newdata)) {
     return(newdata)
   }
-  needs <- unique(unlist(
-    lapply(design$variables[unlist(design$terms)], `[[`, "needs")
-  ))
-  if (is.matrix(newdata) && isTRUE(design$columns[[needs[1]]]$width > 1)) {
+  labels <- c(unlist(design$terms), bar_labels(design)) %||%
+    design$trend$labels
+  needs <- unique(unlist(lapply(design$variables[labels], `[[`, "needs")))
+  wide <- length(needs) && isTRUE(design$columns[[needs[1]]]$width > 1)
+  if (is.matrix(newdata) && wide) {
     return(new_frame(stats::setNames(list(newdata), needs[1]), nrow(newdata)))
   }
   # A named vector is one row.

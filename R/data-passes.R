@@ -14,6 +14,9 @@ row_pass <- function(pass, model, state, rows) {
     },
     bound2 = .Call(C_bound_pass2, model, state, rows),
     trend = .Call(C_sparse_trend, model, state, rows),
+    groups1 = .Call(C_groups_pass1, model, state, rows),
+    groups2 = .Call(C_groups_pass2, model, state, rows)$sums,
+    effects = local_means(model, state, rows),
     sites = site_trend_sums(model, state, rows)
   )
 }

@@ -30,6 +30,7 @@ read_settings <- function(arguments) {
   if (!is.character(settings$fixed %||% "") || anyNA(settings$fixed)) {
     abort("`fixed` must name what to hold, as in c(\"kernel\", \"noise\").")
   }
+  settings$modern <- modern
   settings$ordinal <- !isFALSE(settings$prior)
   settings$automatic <- modern &&
     all(lengths(settings[c("kernel", "knots", "fixed", "start")]) == 0)
@@ -104,4 +105,40 @@ check_method <- function(settings) {
       "TRUE`. For a fit without its rows, leave `method` out."
     )
   }
+}
+
+# What the formula's terms allow: see the table in ?sgp_terms.
+check_terms <- function(design, settings) {
+  bars <- bars_of(design)
+  if (!length(bars) && length(design$terms)) {
+    return(invisible())
+  }
+  what <- if (length(bars)) bars[[1]]$label else "no inputs"
+  if (!is.null(settings$family$likelihood)) {
+    abort(
+      "`formula` has ", what, ", which is for Gaussian responses only, and ",
+      "the `family` here is ", settings$family$family, ". ",
+      if (length(bars)) "Give the group as a factor input." else "Use glm()."
+    )
+  }
+  if (length(bars) && !settings$method %in% c("auto", "exact", "titsias")) {
+    abort(
+      "`method = \"", settings$method, "\"` cannot fit ", what, ". Leave ",
+      "`method` out, or use \"exact\" or \"titsias\"."
+    )
+  }
+  if (identical(if (is.list(settings$knots)) settings$knots[["type"]], "oat")) {
+    abort(
+      "knots_oat() cannot fit ", what, ". Give `knots` a number, or leave it ",
+      "out."
+    )
+  }
+}
+
+# The kernel is the formula's own once that has terms.
+with_terms_of <- function(settings, design) {
+  check_terms(design, settings)
+  settings$automatic <- settings$automatic && is.null(design[["added"]]) &&
+    length(design$terms) > 0
+  settings
 }

@@ -7,7 +7,7 @@ new_fit <- function(problem, result, state, design, call) {
   layout <- problem$layout
   name_knots <- function(knots) {
     if (!is.null(knots)) {
-      dimnames(knots) <- list(NULL, unname(design$inputs))
+      dimnames(knots) <- list(NULL, as.vector(design$inputs))
     }
     knots
   }
@@ -35,8 +35,13 @@ new_fit <- function(problem, result, state, design, call) {
     selection = result$selection, path = result$path, control = problem$control
   )
   fit$copies <- result$left_out
+  uncertainty <- estimate_uncertainty(problem, theta, state)
+  rowless <- is_remote(problem$rows) || !problem$control$keep_data
+  if (problem$method$blocks && rowless) {
+    state <- problem$method$detach(model, state, problem$rows)
+  }
   fit <- with_state(structure(fit, class = "sgp_fit"), state, problem$n)
-  with_uncertainty(fit, estimate_uncertainty(problem, theta, state))
+  with_uncertainty(fit, uncertainty)
 }
 
 # The list of its parts lets check_fit() notice one that is lost.
@@ -61,7 +66,7 @@ with_frame <- function(fit, frame) {
 with_state <- function(fit, state, n) {
   kept <- c(
     "alpha", "root", "root_b", "beta", "sums", "bound_sums", "mode", "z", "w",
-    "rows", "plan", "classes"
+    "rows", "plan", "classes", "inverse", "effects"
   )
   fit$posterior <- Filter(Negate(is.null), state[intersect(kept, names(state))])
   fit$log_lik <- state$value
@@ -124,9 +129,19 @@ is_sound_layout <- function(x, fit) {
     all(vapply(x[parts], is.integer, NA)) &&
     all(
       identical(unlist(x[parts], use.names = FALSE), at),
-      identical(x$positive, at %in% c(x$kernel, x$noise, x$shape)),
+      identical(x$positive, at %in% setdiff(
+        c(x$kernel, x$noise, x$shape), which(x$table$role == "loading")
+      )),
+      is.null(x[["groups"]]) || is_sound_plan(x$groups),
       is_index(x$shown, fit), has_sound_classes(x, fit)
     )
+}
+
+is_sound_plan <- function(x) {
+  has_parts(x, "sets", "block", "local", "effects", "owner", "first") &&
+    has_parts(x, "crossed", "locals", "curves", "smooth", "points") &&
+    all(vapply(x$sets, has_parts, NA, "columns", "count", "variances")) &&
+    length(x$local) == length(x$sets) && all(x$owner %in% seq_along(x$sets))
 }
 
 has_sound_classes <- function(layout, fit) {
@@ -179,7 +194,9 @@ fit_parts <- list(
   }
 )
 
-fit_method <- function(fit) method_of(fit$method, family_of(fit$family))
+fit_method <- function(fit) {
+  method_of(fit$method, family_of(fit$family), fit[["layout"]])
+}
 
 has_knots <- function(fit) fit_method(fit)$knots
 
@@ -196,7 +213,10 @@ problem_of <- function(fit, rows = NULL) {
   family <- family_of(fit$family)
   problem <- base_problem(fit$layout, fit$method, family, fit$control)
   problem$least_noise <- fit$least_noise
-  problem[c("free", "same")] <- fit[c("free", "same")]
+  problem[c("free", "same", "design")] <- fit[c("free", "same", "design")]
+  if (problem$method$blocks && !is.null(fit[["shards"]])) {
+    problem$shards <- function() open_shards(fit)
+  }
   problem$rows <- problem$reference <- rows
   problem$n <- fit$nobs
   if (problem$method$local) {

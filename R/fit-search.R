@@ -4,7 +4,9 @@ fit_frame <- function(read, settings, call) {
   frame <- read$frame
   check_some_rows(nrow(frame))
   settings <- with_response(settings, frame[[read$design$response]])
+  settings <- with_terms_of(settings, read$design)
   design <- learn_design(read$design, frame, settings$family)
+  check_groups(design, nrow(frame))
   rows <- encode_rows(design, frame, settings$family)
   used <- (rows$weights %||% 1) > 0
   rows <- weighted_rows(rows)
@@ -61,6 +63,9 @@ search_past_copies <- function(problem) {
 # Returns the `problem` as chosen, and its search's `result`.
 choose_and_search <- function(problem) {
   problem <- choose_model(problem)
+  if (!is.null(problem$method$start)) {
+    problem$pilots <- list(list(theta = problem$method$start(problem)))
+  }
   knots <- NULL
   if (problem$method$knots) {
     knots <- resolve_knots(problem$settings$knots, problem, problem$design)

@@ -26,7 +26,15 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
     recipe = c(recipe, list(design = design)), share = share
   ))
   check_same_everywhere(design, frame)
-  settings <- check_shardable(with_response(settings, frame[[design$response]]))
+  settings <- with_response(settings, frame[[design$response]])
+  settings <- check_shardable(with_terms_of(settings, design), design)
+  seen <- if (length(design[["groups"]])) {
+    ask_shards(shards, "levels", recipe = c(recipe, list(design = design)))
+  }
+  for (name in names(design[["groups"]])) {
+    levels <- bind_shards(lapply(seen, `[[`, name))
+    design$groups[[name]] <- with_new_levels(design$groups[[name]], levels)$group
+  }
   recipe$family <- settings$family[c("family", "link")]
   design <- learn_design(design, frame, settings$family)
   reference <- weighted_rows(encode_rows(design, frame, settings$family))
@@ -34,7 +42,9 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   rows <- remote_rows(
     shards, c(recipe, list(design = design)), settings$control$threads
   )
+  check_groups(design, rows$n)
   problem <- new_problem(rows, reference, design, settings)
+  check_unsplit(problem, seen)
   tracker <- new_tracker(settings$control)
   fit <- withCallingHandlers(
     fit_problem(problem, call, tracker),
@@ -44,8 +54,10 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   fit
 }
 
-check_shardable <- function(settings) {
-  if (settings$method == "auto") {
+check_shardable <- function(settings, design) {
+  # With nothing smooth the sparse method is exact, and says so.
+  if (settings$method == "auto" ||
+    settings$method == "exact" && is_unsmoothed(design)) {
     settings$method <- "titsias"
   }
   if (!method_of(settings$method, settings$family)$shardable) {
@@ -55,6 +67,37 @@ check_shardable <- function(settings) {
     )
   }
   settings
+}
+
+is_unsmoothed <- function(design) {
+  added <- design[["added"]]
+  !length(design[["plain"]] %||% design$terms) &&
+    length(bars_of(design)) == length(added)
+}
+
+# `seen` has each shard's levels.
+check_unsplit <- function(problem, seen) {
+  plan <- problem$layout[["groups"]]
+  if (!isTRUE(plan$block > 0)) {
+    return(invisible())
+  }
+  name <- names(plan$sets)[plan$block]
+  codes <- lapply(seen, function(own) {
+    if (length(own)) group_codes(problem$design$groups[[name]], own[[name]])
+  })
+  split <- unique(unlist(codes)[duplicated(unlist(codes))])
+  if (length(split)) {
+    abort_shards(
+      problem$rows$shards,
+      which(vapply(codes, function(own) split[1] %in% own, NA)),
+      "each have rows of the level ",
+      quoted(level_names(problem$design, name)[split[1]]), " of `", name, "`",
+      if (length(split) > 1) {
+        paste0(", one of ", format_count(length(split)), " that are split")
+      }, ". A level of the largest group must lie in one shard, so split the ",
+      "data by `", name, "`."
+    )
+  }
 }
 
 bind_shards <- function(frames) {
@@ -122,7 +165,7 @@ abort_resumable <- function(e, theta, design) {
     fields = list(
       shards = e$shards, start = theta$values,
       knots = structure(
-        theta$knots, dimnames = list(NULL, unname(design$inputs))
+        theta$knots, dimnames = list(NULL, as.vector(design$inputs))
       )
     )
   )

@@ -70,7 +70,7 @@ warn_about_mode <- function(fit) {
 # Next to a huge kernel variance, the jitter or rounding sets the least noise
 # that can be seen. That matters unless it is tiny beside the response.
 is_drowned <- function(fit, problem, theta) {
-  if (!isTRUE(fit$free[fit$layout$noise])) {
+  if (!isTRUE(fit$free[fit$layout$noise]) || !length(fit$layout$kernel)) {
     return(FALSE)
   }
   noise <- theta$values[[fit$layout$noise]]

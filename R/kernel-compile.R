@@ -3,7 +3,7 @@
 
 kernel_types <- c(
   "se", "matern0.5", "matern1.5", "matern2.5", "rq", "periodic", "linear",
-  "constant", "sum", "product", "white"
+  "constant", "sum", "product", "white", "same", "effect"
 )
 
 type_code <- function(kernel) {
@@ -13,37 +13,66 @@ type_code <- function(kernel) {
 # `inputs` holds the input columns' names, named by the terms they come from.
 # The result has the `program` (see src/bridge_model.c) and, for each
 # parameter, its `name`, `role`, `given` value or NA, `leaf`, the `type` of
-# that leaf, and the input `columns` that it governs. The first term of an
-# automatic kernel has no prefix.
+# that leaf, and the input `columns` that it governs.
 compile_kernel <- function(kernel, inputs) {
-  types <- vapply(kernel_leaves(kernel), `[[`, "", "type")
-  prefixes <- leaf_prefixes(types)
+  leaves <- kernel_leaves(kernel)
+  prefixes <- leaf_prefixes(kernel)
   if (isTRUE(kernel$automatic)) {
     prefixes[1] <- ""
   }
-  program <- table <- list()
-  leaves <- 0L
-  emit <- function(node) {
-    if (is_leaf(node)) {
-      leaves <<- leaves + 1L
-      columns <- leaf_columns(node, inputs)
-      own <- leaf_parameters(node, columns, inputs)
-      own$name <- paste0(prefixes[leaves], own$name)
-      own$leaf <- rep(leaves, length(own$name))
-      own$type <- rep(node$type, length(own$name))
-      code <- c(length(table$name), sum(own$role == "lengthscale"), columns - 1)
-      table <<- if (leaves == 1) own else Map(c, table, own)
-    } else {
-      code <- c(emit(node$left), emit(node$right))
-    }
-    program[[length(program) + 1]] <<- structure(
-      as.integer(c(type_code(node), code)),
-      affine = leaf_affine(node, length(code) - 2)
-    )
+  parts <- lapply(seq_along(leaves), function(i) {
+    leaf <- leaves[[i]]
+    own <- leaf_parameters(leaf, leaf_columns(leaf, inputs), inputs)
+    count <- length(own$name)
+    own$name <- paste0(rep(prefixes[i], count), own$name)
+    c(own, list(leaf = rep(i, count), type = rep(leaf$type, count)))
+  })
+  table <- do.call(Map, c(list(c), parts))
+  c(list(program = kernel_program(kernel, inputs, table)), table)
+}
+
+# The program of the terms whose leaves are `kept`, on the parameters of all; or
+# NULL if none is. A leaf that is `within` some inputs is zero where they differ.
+kernel_program <- function(kernel, inputs, table, kept = TRUE) {
+  program <- list()
+  number <- 0L
+  kept <- rep_len(kept, length(kernel_leaves(kernel)))
+  push <- function(node) {
+    program[[length(program) + 1]] <<- node
     length(program) - 1L
   }
-  emit(kernel)
-  c(list(program = program), table)
+  join <- function(type, sides) {
+    if (length(sides) < 2) sides else push(new_node(type, sides))
+  }
+  emit <- function(node) {
+    if (!is_leaf(node)) {
+      return(join(node$type, c(emit(node$left), emit(node$right))))
+    }
+    number <<- number + 1L
+    if (kept[number]) {
+      within <- match(node[["within"]], inputs)
+      join("product", c(
+        push(leaf_node(node, inputs, table, number)),
+        if (length(within)) push(new_node("same", c(0, 0, within - 1)))
+      ))
+    }
+  }
+  if (!is.null(emit(kernel))) program
+}
+
+new_node <- function(type, fields) {
+  as.integer(c(type_code(list(type = type)), fields))
+}
+
+leaf_node <- function(leaf, inputs, table, number) {
+  columns <- leaf_columns(leaf, inputs)
+  scales <- table$leaf == number & table$role %in% c("lengthscale", "loading")
+  structure(
+    as.integer(
+      c(type_code(leaf), sum(table$leaf < number), sum(scales), columns - 1)
+    ),
+    affine = leaf_affine(leaf, length(columns))
+  )
 }
 
 # A linear leaf's centres and then its scales, if it has any.
@@ -80,12 +109,15 @@ standardise_kernel <- function(kernel, inputs, x) {
   })
 }
 
+# The formula's plain inputs, which a leaf reads unless it names others.
+joint_columns <- function(inputs) attr(inputs, "joint") %||% seq_along(inputs)
+
 leaf_columns <- function(leaf, inputs) {
-  if (leaf$type == "constant") {
-    return(integer())
+  if (leaf$type %in% c("constant", "same", "effect")) {
+    return(match(leaf$columns, inputs))
   }
   if (is.null(leaf$columns)) {
-    return(seq_along(inputs))
+    return(joint_columns(inputs))
   }
   found <- lapply(leaf$columns, function(column) {
     if (is.numeric(column)) {
@@ -106,6 +138,9 @@ leaf_columns <- function(leaf, inputs) {
 leaf_parameters <- function(leaf, columns, inputs) {
   parts <- lapply(names(leaf$parameters), function(role) {
     given <- leaf$parameters[[role]] %||% NA_real_
+    if (role == "loading") {
+      return(loading_parameters(leaf, given, columns))
+    }
     each <- role == "lengthscale" && leaf$ard
     list(
       name = if (each) paste0(role, ".", inputs[columns]) else role,
@@ -114,7 +149,19 @@ leaf_parameters <- function(leaf, columns, inputs) {
       columns = if (each) as.list(columns) else list(columns)
     )
   })
-  Reduce(function(a, b) Map(c, a, b), parts)
+  none <- list(
+    name = character(), role = character(), given = numeric(), columns = list()
+  )
+  do.call(Map, c(list(c, none), parts))
+}
+
+loading_parameters <- function(leaf, given, columns) {
+  count <- length(leaf$loaded)
+  list(
+    name = paste0("loading.", leaf$loaded), role = rep("loading", count),
+    given = rep_len(as.double(given), count),
+    columns = as.list(utils::tail(columns, count))
+  )
 }
 
 by_input <- function(lengthscale, inputs) {

@@ -207,6 +207,9 @@ format.sgp_kernel <- function(x, digits = 4, values = TRUE, ...) {
     }, "")
     return(paste(sides, collapse = if (x$type == "sum") " + " else " * "))
   }
+  if (x$type %in% c("effect", "same") || !is.null(x[["label"]])) {
+    return(format_term(x, digits, values))
+  }
   given <- if (values) Filter(Negate(is.null), x$parameters)
   shown <- c(
     list(nu = x$nu),
@@ -221,6 +224,24 @@ format.sgp_kernel <- function(x, digits = 4, values = TRUE, ...) {
   )
   shown <- Filter(Negate(is.null), shown)
   deparse1(as.call(c(as.name(paste0("kernel_", x$type)), shown)))
+}
+
+# A leaf that a formula's term made goes by that term's label.
+format_term <- function(leaf, digits, values) {
+  if (leaf$type == "same") {
+    return("none")
+  }
+  label <- leaf$label
+  leaf$label <- NULL
+  inner <- if (leaf$type == "effect") {
+    toString(c(
+      paste0(leaf$prefix, "variance"),
+      if (values) signif(unlist(leaf$parameters), digits)
+    ))
+  } else {
+    format.sgp_kernel(leaf, digits, values)
+  }
+  paste0(label, "[", inner, "]")
 }
 
 #' @export

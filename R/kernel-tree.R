@@ -22,27 +22,58 @@ map_leaves <- function(kernel, change) {
   visit(kernel)
 }
 
-leaf_prefixes <- function(types) {
-  if (length(types) == 1) {
-    return("")
+# For each leaf, its string of this name or NA.
+leaf_tags <- function(kernel, name) {
+  vapply(kernel_leaves(kernel), function(leaf) {
+    leaf[[name]] %||% NA_character_
+  }, "")
+}
+
+# Leaves with no `prefix` of their own are told apart by their types.
+leaf_prefixes <- function(kernel) {
+  prefixes <- leaf_tags(kernel, "prefix")
+  types <- leaf_tags(kernel, "type")[is.na(prefixes)]
+  prefixes[is.na(prefixes)] <- if (length(types) > 1) {
+    number <- stats::ave(seq_along(types), types, FUN = seq_along)
+    paste0(types, ifelse(types %in% types[duplicated(types)], number, ""), ".")
+  } else {
+    ""
   }
-  number <- stats::ave(seq_along(types), types, FUN = seq_along)
-  paste0(types, ifelse(types %in% types[duplicated(types)], number, ""), ".")
+  prefixes
+}
+
+summands <- function(kernel) {
+  if (kernel$type != "sum") {
+    return(list(kernel))
+  }
+  c(summands(kernel$left), summands(kernel$right))
+}
+
+# A sum whose terms start with equal shares of the signal, or NULL for none.
+even_sum <- function(kernels) {
+  if (length(kernels) < 2) {
+    return(if (length(kernels)) kernels[[1]])
+  }
+  last <- length(kernels)
+  sum <- even_sum(kernels[-last]) + kernels[[last]]
+  sum$split <- 1 - 1 / last
+  sum
 }
 
 # For each leaf, the term of the kernel's sum that it is in. A term is named by
-# its leaves' prefixes.
+# its leaves' `term`, or else by their prefixes.
 sum_terms <- function(kernel) {
-  sizes <- function(node) {
-    if (node$type != "sum") {
-      return(length(kernel_leaves(node)))
-    }
-    c(sizes(node$left), sizes(node$right))
-  }
-  term <- rep(seq_along(sizes(kernel)), sizes(kernel))
-  types <- vapply(kernel_leaves(kernel), `[[`, "", "type")
-  labels <- if (is_leaf(kernel)) types else sub(".$", "", leaf_prefixes(types))
-  factor(term, labels = vapply(split(labels, term), paste, "", collapse = ":"))
+  sizes <- lengths(lapply(summands(kernel), kernel_leaves))
+  prefixes <- leaf_prefixes(kernel)
+  labels <- ifelse(
+    nzchar(prefixes), sub(".$", "", prefixes), leaf_tags(kernel, "type")
+  )
+  labels <- stats::ave(labels, rep(seq_along(sizes), sizes), FUN = function(x) {
+    paste(x, collapse = ":")
+  })
+  own <- leaf_tags(kernel, "term")
+  labels <- ifelse(is.na(own), labels, own)
+  factor(labels, setdiff(labels, "same"))
 }
 
 # For each leaf: its `share` of the signal's variance, and the `power` (0 or 1)
@@ -53,10 +84,11 @@ leaf_shares <- function(kernel, share = 1, power = 1) {
     return(list(share = share, power = power))
   }
   product <- kernel$type == "product"
+  left <- share * (kernel[["split"]] %||% 0.5)
   Map(
     c,
-    leaf_shares(kernel$left, if (product) share else share / 2, power),
-    leaf_shares(kernel$right, if (product) 1 else share / 2, power * !product)
+    leaf_shares(kernel$left, if (product) share else left, power),
+    leaf_shares(kernel$right, if (product) 1 else share - left, power * !product)
   )
 }
 
@@ -69,7 +101,7 @@ redundant_leaves <- function(kernel, free) {
   visit <- function(node) {
     if (is_leaf(node)) {
       leaves <<- leaves + 1L
-      return(if (free[leaves]) leaves else NA)
+      return(if (isTRUE(free[leaves])) leaves else NA)
     }
     sides <- c(visit(node$left), visit(node$right))
     if (node$type == "sum") {

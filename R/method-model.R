@@ -22,12 +22,13 @@
 #   is_sound(state, m)        whether a stored state has its parts
 # It says whether it has `knots` apart from its rows, is a lower `bound` that no
 # knot can harm, is `iterative` within an evaluation, is `shardable`, and is
-# `local`, with a plan of neighbours.
+# `local`, with a plan of neighbours. One that takes rows in `blocks` has no
+# `working`, and can `detach(model, state, rows)` a state from its rows.
 new_method <- function(..., base = NULL) {
   base <- base %||% list(
     objective = "Log marginal likelihood",
     knots = FALSE, bound = FALSE, iterative = FALSE, local = FALSE,
-    shardable = FALSE,
+    shardable = FALSE, blocks = FALSE,
     working = function(model, state, rows) {
       list(model = model, state = state, rows = working_rows(rows, state))
     },
@@ -40,7 +41,9 @@ new_method <- function(..., base = NULL) {
 }
 
 # A function of sums over the rows needs none of them at hand.
-is_additive <- function(method) method$shardable && !method$iterative
+is_additive <- function(method) {
+  method$shardable && !method$iterative && !method$blocks
+}
 
 # The posterior at the model's knots, from the method's own predictions.
 predicted_inducing <- function(method, model, state) {
@@ -59,16 +62,18 @@ model_at <- function(problem, theta) {
   layout <- problem$layout
   values <- theta$values
   noise <- if (length(layout$noise)) values[[layout$noise]] else 1
+  groups <- if (problem$method$blocks) layout$groups
   list(
-    program = layout$program,
+    program = groups$smooth %||% layout$program, groups = groups,
     parameters = values[layout$kernel],
     noise = if (identical(noise, 0)) problem$least_noise else noise,
     log_noise = values[layout$log_noise],
     trend = values[layout$trend],
     shape = if (length(layout$shape)) values[[layout$shape]],
     classes = layout$classes, memo = problem[["memo"]],
-    points = problem[["points"]],
-    knots = theta$knots %||% problem[["points"]] %||% problem$rows$x,
+    points = problem[["points"]], shards = problem[["shards"]],
+    knots = theta$knots %||% groups$points %||% problem[["points"]] %||%
+      problem$rows$x,
     method = problem$method$code,
     likelihood = problem$family$likelihood,
     plan = problem[["plan"]], neighbours = problem$control$neighbours,

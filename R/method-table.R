@@ -10,9 +10,11 @@ gaussian_methods <- function() {
 
 method_names <- function() names(gaussian_methods())
 
-method_of <- function(name, family) {
+method_of <- function(name, family, layout = NULL) {
   if (is.null(family$likelihood)) {
-    return(gaussian_methods()[[name]]())
+    method <- gaussian_methods()[[name]]()
+    grouped <- !is.null(layout[["groups"]])
+    return(if (grouped) with_groups(method, layout) else method)
   }
   laplace <- function() {
     if (family$concave) laplace_method(gaussian_methods()[[name]]())
@@ -31,7 +33,7 @@ method_of <- function(name, family) {
 }
 
 with_method <- function(problem, name) {
-  problem$method <- method_of(name, problem$family)
+  problem$method <- method_of(name, problem$family, problem$layout)
   problem
 }
 

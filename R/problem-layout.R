@@ -17,12 +17,16 @@ new_layout <- function(kernel, design, family) {
   clash <- parts$trend %in% unlist(parts[-4])
   parts$trend[clash] <- paste0("mean.", parts$trend[clash])
   part <- rep(names(parts), lengths(parts))
-  added <- seq_along(part) %in% which(isTRUE(kernel$automatic) & table$leaf > 1)
+  added <- seq_along(part) %in% which(
+    isTRUE(kernel$automatic) & table$leaf > 1 |
+      !is.na(leaf_tags(kernel, "label"))[table$leaf]
+  )
   c(
     lapply(stats::setNames(nm = names(parts)), function(x) which(part == x)),
     list(
       names = unlist(parts, use.names = FALSE),
-      positive = part %in% c("kernel", "noise", "shape"),
+      positive = part %in% c("kernel", "noise", "shape") &
+        !seq_along(part) %in% which(table$role == "loading"),
       shown = order(added, part == "trend"), classes = classes,
       program = table$program,
       table = table[names(table) != "program"]
@@ -40,7 +44,7 @@ given_values <- function(layout, settings) {
   # The terms that another fit added to its kernel may not be in this one.
   start <- settings$start
   start <- start[is.na(added_prefixes(names(start))) |
-    names(start) %in% layout$names | max(layout$table$leaf) > 1]
+    names(start) %in% layout$names | any(layout$table$leaf > 1)]
   for (name in setdiff(names(start), layout$names)) {
     abort(
       "`start` has `", name, "`, which is not a coefficient.",

@@ -10,7 +10,8 @@ new_packing <- function(problem, theta, move, steps) {
   for (part in c("trend", "log_noise")) {
     at <- layout[[part]][problem$scales$bases[[part]]$kept]
     if (length(at)) {
-      map[at, at] <- problem$scales$bases[[part]]$map %*% map[at, at]
+      map[at, at] <- problem$scales$bases[[part]]$map %*%
+        (steps[[part]] %||% map[at, at])
     }
   }
   bounds <- problem_bounds(problem)
@@ -71,7 +72,9 @@ new_packing <- function(problem, theta, move, steps) {
 # which makes the limit a bound that it can slide along. NULL for any other.
 rounding_noise <- function(problem, theta) {
   at <- problem$layout$noise
-  dense <- !any(unlist(problem$method[c("knots", "local", "iterative")]))
+  dense <- !any(
+    unlist(problem$method[c("knots", "local", "iterative", "blocks")])
+  )
   heading <- theta$values[at] < 100 * no_noise * problem$scales$noise
   if (dense && isTRUE(heading) && all(problem$free[c(1, at)])) {
     1.2 * max(problem$n, 64) * .Machine$double.eps * theta$values[[1]]
@@ -121,6 +124,7 @@ knot_lengths <- function(problem, theta) {
     pmax(scales$lower - ends[2, ], ends[1, ] - scales$upper)
   }
   reach <- pmax(3 * scales$spread, outside %||% 0) * (scales$spread > 0)
+  reach[-smooth_columns(problem)] <- 0
   kernel_lengths(problem$layout$table, theta$values, reach)
 }
 
@@ -135,7 +139,7 @@ search_steps <- function(problem, theta, state) {
   layout <- problem$layout
   scales <- problem$scales
   table <- layout$table
-  m <- NROW(theta$knots)
+  m <- NROW(theta$knots %||% if (problem$method$blocks) layout$groups$points)
   # An exact fit's degrees of freedom grow about as the root of its rows.
   freedom <- min(problem$n, if (m > 0) m else 10 + 2 * sqrt(problem$n))
   stake <- min(1, ((state[["trace"]] %||% 0) + freedom) / problem$n)
@@ -156,11 +160,13 @@ search_steps <- function(problem, theta, state) {
   level <- sqrt(signal * problem$n / freedom)
   values[layout$trend] <- sqrt(level * sqrt(scales$signal) / 2)
   values[is_intercept(layout)] <- level
-  list(
+  steps <- list(
     values = values,
     knots = step_sizes[["knot"]] * sqrt(m / stake) *
       knot_lengths(problem, theta)
   )
+  grouped <- !is.null(layout[["groups"]])
+  if (grouped) group_steps(problem, theta, state, steps) else steps
 }
 
 # 1 for each kernel parameter but a period, whose change adds up over the

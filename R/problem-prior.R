@@ -6,6 +6,7 @@
 weak_priors <- rbind(
   variance = c(-1, 1.5), linear = c(-0.5, 1.5), lengthscale = c(0.6, 1.2),
   alpha = c(0, 1.5), noise = c(-1.5, 2.5), period = c(0, Inf),
+  loading = c(0, 1),
   size = c(0, 2), df = c(0, 1), shape = c(1.5, 2.5)
 )
 
@@ -22,7 +23,9 @@ new_prior <- function(problem) {
   table <- layout$table
   roles <- value_roles(layout)
   roles[layout$kernel][table$type == "linear"] <- "linear"
-  roles[layout$kernel][table$type == "white"] <- "noise"
+  roles[layout$kernel][
+    table$type %in% c("white", "effect") & table$role == "variance"
+  ] <- "noise"
   own <- weak_priors[match(roles, rownames(weak_priors)), , drop = FALSE]
   rownames(own) <- NULL
   # Inputs in their own units give a linear term no scale to expect.
@@ -34,6 +37,9 @@ new_prior <- function(problem) {
   unit[layout$kernel] <- unit[layout$kernel] / shares^(table$role == "variance")
   mean <- ifelse(layout$positive, log_values(layout, unit) + own[, 1], 0)
   root <- diag(ifelse(layout$positive, 1 / own[, 2], 0), length(mean))
+  loadings <- which(roles == "loading")
+  root[cbind(loadings, loadings)] <-
+    1 / (own[loadings, 2] * scales$width[loadings])
   kept <- layout$log_noise[scales$bases$log_noise$kept]
   if (length(kept)) {
     # The same for the log noise, averaged over the rows.
@@ -47,7 +53,7 @@ new_prior <- function(problem) {
   # Each of the trend's slopes uses up a row, as in lm().
   slopes <- max(0, sum(problem$free[layout$trend]) - 1)
   roles[kept] <- "noise"
-  df <- ifelse(roles == "noise", noise_df, weak_df)
+  df <- ifelse(roles %in% c("noise", "loading"), noise_df, weak_df)
   tilt <- replace(0 * mean, layout$noise, slopes / 2) * problem$free
   prior <- with_ranges(
     list(mean = mean, root = root, tilt = tilt, df = df),

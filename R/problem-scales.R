@@ -3,6 +3,8 @@
 #   spread, lower, upper   of each input
 #   signal, noise          variances of the response about a plain trend
 #   unit                   a typical value for each parameter
+#   size, width            for the kernel's: the mean square that a variance
+#                          multiplies, and a loading's typical distance from 0
 #   power                  1 for the values that scale with `signal`
 #   idle                   the values that the data say nothing about
 #   aliased                those of them that lm() would report as NA
@@ -24,6 +26,7 @@ data_scales <- function(problem, fixed) {
     at <- layout[[part]]
     aliased[at] <- !fixed[at] & !seq_along(at) %in% scales$bases[[part]]$kept
   }
+  scales[c("size", "width")] <- kernel[c("size", "width")]
   scales[c("unit", "power", "idle", "aliased")] <-
     list(unit, power, idle | aliased, aliased)
   scales
@@ -98,29 +101,51 @@ kernel_units <- function(problem, scales) {
     }
   }
   variance <- table$role == "variance"
-  unit <- unname(c(alpha = 2, lengthscale = 1)[table$role])
+  effects <- effect_sizes(problem, leaves)
+  size[table$type == "effect"] <- effects$size
+  width <- replace(0 * size, table$type == "effect", effects$width)
+  unit <- unname(c(alpha = 2, lengthscale = 1, loading = 0)[table$role])
   unit[variance] <-
     (shares$share * scales$signal^shares$power / (size + !size))[variance]
   measured <- has_length(table) | table$role == "period"
-  factors <- length_factors(table, shares, spread > 0 & !duplicated(same))
+  factors <- length_factors(
+    table, shares, spread > 0 & !duplicated(same),
+    leaf_tags(problem$kernel, "label")
+  )
   unit[measured] <- (spread * factors)[measured]
   # So long that a constant column changes nothing.
   for (i in which(measured & spread == 0)) {
     unit[i] <- 1e8 * max(1, abs(scales$lower[table$columns[[i]]]))
   }
   list(
-    unit = unit, power = variance * shares$power,
-    idle = ifelse(variance, size == 0, spread == 0)
+    unit = unit, power = variance * shares$power, size = size, width = width,
+    idle = ifelse(variance | table$role == "loading", size == 0, spread == 0)
   )
+}
+
+# For each parameter of an effect, the mean square of what it multiplies.
+effect_sizes <- function(problem, leaves) {
+  effects <- Filter(function(leaf) leaf$type == "effect", leaves)
+  sizes <- lapply(effects, function(leaf) {
+    columns <- leaf_columns(leaf, problem$design$inputs)
+    centres <- rep_len(leaf[["centre"]] %||% 0, length(columns))
+    squares <- vapply(seq_along(columns), function(j) {
+      mean((problem$reference$x[, columns[j]] - centres[j])^2)
+    }, 0)
+    c(if (length(columns) == length(leaf[["loaded"]])) 1, squares)
+  })
+  widths <- lapply(sizes, function(x) sqrt((x[1] + !x[1]) / (x + !x)))
+  list(size = as.double(unlist(sizes)), width = as.double(unlist(widths)))
 }
 
 # Several length-scales must each be longer to give the same distances. Like
 # terms of a sum start at different scales, or they would never part.
-length_factors <- function(table, shares, counted) {
+length_factors <- function(table, shares, counted, labels) {
   lengths <- has_length(table)
   count <- stats::ave(lengths & counted, table$leaf, FUN = sum)
   terms <- unique(table$leaf[lengths & shares$power == 1])
-  rank <- match(table$leaf, terms, nomatch = 1) - 1
+  rank <- stats::ave(terms, match(labels, labels)[terms], FUN = seq_along)
+  rank <- c(0, rank - 1)[match(table$leaf, terms, nomatch = 0) + 1]
   ifelse(lengths, sqrt(count) / 4^rank, 1)
 }
 

@@ -6,7 +6,7 @@
 #                `noise`, `log_noise`, `trend` and `shape` values, which are
 #                `positive`, the number of latent `classes`, the order that they
 #                are `shown` in, and the kernel's `program`
-#                and parameter `table`
+#                and parameter `table`; for `groups` see problem-groups.R
 #   scales       the data's typical sizes (see problem-scales.R)
 #   given        each value as the user gave it, or NA
 #   free, free_knots   what the search may change
@@ -22,7 +22,12 @@ new_problem <- function(rows, reference, design, settings) {
   )
   problem[c("rows", "reference", "n", "design", "settings")] <-
     list(rows, reference, n, design, settings)
-  problem <- with_kernel(problem, settings$kernel %||% named_kernel(problem))
+  joint <- settings$kernel
+  if (is.null(joint) && has_plain_inputs(design)) {
+    joint <- named_kernel(problem)
+  }
+  problem <- with_kernel(problem, formula_kernel(design, joint, settings))
+  problem <- with_exact_groups(problem)
   problem$free_knots <- problem$method$knots && !"knots" %in% settings$fixed
   problem$least_noise <- least_noise(problem)
   check_estimable(problem)
@@ -31,8 +36,25 @@ new_problem <- function(rows, reference, design, settings) {
 
 # The sparse objectives divide by the noise, so the jitter stands in for none.
 least_noise <- function(problem) {
-  problem$method$knots * max(problem$control$jitter, 1e-10) *
-    problem$scales$noise
+  (problem$method$knots || problem$method$blocks) *
+    max(problem$control$jitter, 1e-10) * problem$scales$noise
+}
+
+# Groups need no knots if nothing is smooth, or that takes only a few values.
+with_exact_groups <- function(problem) {
+  plan <- problem$layout[["groups"]]
+  settings <- problem$settings
+  if (is.null(plan)) {
+    return(problem)
+  }
+  if (is.null(plan$smooth) && !is.null(settings$knots)) {
+    inform("No term of `formula` needs `knots`: the fit is exact without them.")
+  }
+  free <- settings$method == "auto" && is.null(settings$knots)
+  if (is.null(plan$smooth) || free && has_few_points(plan)) {
+    problem <- with_method(problem, "exact")
+  }
+  problem
 }
 
 with_kernel <- function(problem, kernel) {
@@ -40,7 +62,16 @@ with_kernel <- function(problem, kernel) {
   design <- problem$design
   kernel <- standardise_kernel(kernel, design$inputs, problem$reference$x)
   layout <- new_layout(kernel, design, problem$family)
+  layout$groups <- plan_groups(
+    kernel, layout, design, problem$reference$x,
+    if (is_remote(problem$rows)) problem$n else row_count(problem$reference),
+    is_remote(problem$rows)
+  )
+  regrouped <- !is.null(layout[["groups"]] %||% problem$layout[["groups"]])
   problem[c("kernel", "layout")] <- list(kernel, layout)
+  if (regrouped) {
+    problem <- with_method(problem, problem$method$name)
+  }
   problem$given <- given_values(layout, settings)
   fixed <- fixed_values(layout, settings$fixed)
   fixed[layout$shape] <- fixed[layout$shape] | !is.null(problem$family$held)
@@ -69,8 +100,9 @@ named_kernel <- function(problem) {
 
 base_problem <- function(layout, method, family, control) {
   list(
-    layout = layout, method = method_of(method, family), family = family,
-    control = control, threads = thread_count(control$threads), least_noise = 0
+    layout = layout, method = method_of(method, family, layout),
+    family = family, control = control,
+    threads = thread_count(control$threads), least_noise = 0
   )
 }
 

@@ -173,11 +173,21 @@ sum_pass <- function(pass, model, state, rows) {
   if (!is_remote(rows)) {
     return(row_pass(pass, model, state, rows))
   }
-  model$threads <- rows$threads
+  model[c("threads", "shards")] <- list(rows$threads, NULL)
   sums <- ask_shards(rows$shards, "pass",
     recipe = rows$recipe, pass = pass, model = model, state = state
   )
   Reduce(`+`, Filter(length, sums))
+}
+
+# The rows in the blocks of these levels, or NULL if the shards are gone.
+level_rows <- function(rows, plan, codes) {
+  if (!is.null(rows)) {
+    Reduce(bind_rows, Filter(length, ask_shards(rows$shards, "rows",
+      recipe = rows$recipe, set = plan$sets[[plan$block]],
+      codes = unique(codes[[plan$block]])
+    )))
+  }
 }
 
 # The rows of a fit on shards that are still there, or NULL.

@@ -41,12 +41,19 @@ answer <- function(shard, request) {
     },
     witness = witness_rows(shard, request$recipe, request$share),
     count = as.double(row_count(shard_rows(shard, request$recipe))),
+    levels = shard_levels(shard, request$recipe),
+    rows = {
+      rows <- shard_rows(shard, request$recipe)
+      take_rows(rows, set_codes(request$set, rows$x) %in% request$codes)
+    },
     pass = {
       model <- request$model
       model$threads <- thread_count(model$threads)
-      row_pass(
-        request$pass, model, request$state, shard_rows(shard, request$recipe)
-      )
+      rows <- shard_rows(shard, request$recipe)
+      if (!is.null(model[["groups"]])) {
+        rows <- blocks_in(shard, rows, model$groups)
+      }
+      row_pass(request$pass, model, request$state, rows)
     }
   )
 }
@@ -99,13 +106,24 @@ shard_rows <- function(shard, recipe) {
   shard$rows
 }
 
+# For each grouping, its variables in one row of each level.
+shard_levels <- function(shard, recipe) {
+  frame <- shard_frame(shard, recipe)
+  lapply(recipe$design$groups, function(group) {
+    frame[!duplicated(group_codes(group, frame)), group$labels, drop = FALSE]
+  })
+}
+
 # A sample, with a row for every level and for each column's two extremes.
 witness_rows <- function(shard, recipe, share) {
   frame <- shard_frame(shard, recipe)
   if (nrow(frame) == 0) {
     return(NULL)
   }
-  telling <- lapply(frame[names(recipe$design$variables)], function(x) {
+  labels <- Filter(function(label) {
+    !is_only_group(recipe$design, label)
+  }, names(recipe$design$variables))
+  telling <- lapply(frame[labels], function(x) {
     if (kind_of(x) == "factor") {
       # Enough to show that there are too many levels.
       return(utils::head(which(!duplicated(x)), 501))

@@ -109,7 +109,11 @@ formula.sgp_fit <- function(x, ...) {
 #' @rdname sgp_methods
 #' @importFrom stats terms
 #' @export
-terms.sgp_fit <- function(x, ...) stats::terms(formula.sgp_fit(x), ...)
+terms.sgp_fit <- function(x, ...) {
+  fit <- check_fit(x, "x")
+  fit$design$formula <- fit$design[["flat"]] %||% fit$design$formula
+  stats::terms(formula.sgp_fit(fit), ...)
+}
 
 #' @rdname sgp_methods
 #' @importFrom stats family

@@ -6,11 +6,6 @@ source_columns <- function(fit, noise = FALSE) {
   .subset(fit$model, names)
 }
 
-# The labels of the variables that the kernel or the trend reads.
-input_labels <- function(design) {
-  unique(c(unlist(design$terms), design$trend$labels))
-}
-
 columns_read <- function(design, labels) {
   c(labels, unlist(lapply(design$variables[labels], `[[`, "needs")))
 }

@@ -58,6 +58,29 @@ repeated_rows <- function(x) {
   repeated
 }
 
+# Numbers the distinct rows of a matrix, in the order that they first occur.
+row_codes <- function(x) {
+  codes <- 1
+  for (j in seq_len(ncol(x))) {
+    values <- unique(x[, j])
+    key <- (codes - 1) * as.double(length(values)) + match(x[, j], values)
+    codes <- if (j > 1) match(key, unique(key)) else key
+  }
+  as.integer(rep_len(codes, nrow(x)))
+}
+
+# As match(), for the rows of two matrices.
+match_rows <- function(x, table) {
+  codes <- row_codes(rbind(table, x))
+  match(codes[nrow(table) + seq_len(nrow(x))], codes[seq_len(nrow(table))])
+}
+
+# The distinct rows of a matrix, sorted.
+distinct_points <- function(x) {
+  x <- x[!duplicated(row_codes(x)), , drop = FALSE]
+  x[do.call(order, lapply(seq_len(ncol(x)), function(j) x[, j])), , drop = FALSE]
+}
+
 bind_rows <- function(a, b) {
   if (!is.null(a$weights) || !is.null(b$weights)) {
     a$weights <- a$weights %||% rep(1, row_count(a))

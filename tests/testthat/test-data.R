@@ -266,7 +266,6 @@ test_that("a factor keeps its levels and contrasts wherever it is used", {
   )
   data$g[1:5] <- NA
   expect_equal(nobs(sgp_fit(y ~ addNA(g), data)), 60)
-  expect_refusal(sgp_fit(y ~ a + (1 | a), data), "random effect")
   expect_refusal(sgp_fit("y ~ a", data), "as.formula")
 })
 
