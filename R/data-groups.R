@@ -11,18 +11,16 @@ bars_of <- function(design) {
 }
 
 slope_labels <- function(design) {
-  unique(unlist(lapply(bars_of(design), function(bar) bar$slopes$labels)))
+  unlist(lapply(bars_of(design), function(bar) {
+    if (!all(slope_input_names(bar) %in% design[["muted"]])) bar$slopes$labels
+  }))
 }
 
 # The labels that the bars read, but for those that are muted.
 bar_labels <- function(design) {
-  unlist(lapply(bars_of(design), function(bar) {
-    read <- function(inputs) !all(inputs %in% design[["muted"]])
-    c(
-      if (read(slope_input_names(bar))) bar$slopes$labels,
-      if (read(code_input(bar$group))) names(bar$by)
-    )
-  }))
+  c(slope_labels(design), unlist(lapply(bars_of(design), function(bar) {
+    if (!code_input(bar$group) %in% design[["muted"]]) names(bar$by)
+  })))
 }
 
 # The labels of the variables that the kernel or the trend reads, but not as
@@ -37,7 +35,11 @@ is_only_group <- function(design, label) {
   )
 }
 
-code_input <- function(group) paste0("|", group)
+level_counts <- function(design) {
+  vapply(design[["groups"]], function(group) nrow(group$levels), 0L)
+}
+
+code_input <- function(group) sprintf("|%s", group)
 
 slope_input_names <- function(bar) {
   sprintf("%s%s", setdiff(bar$slopes$names, "(Intercept)"), bar$label)

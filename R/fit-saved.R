@@ -247,6 +247,7 @@ frame_of <- function(fit, what) {
 
 # Every stored row, those of zero weight included.
 rows_of <- function(fit, what) {
+  fit$design$muted <- NULL
   rows <- encode_rows(fit$design, frame_of(fit, what), family_of(fit$family))
   if (!is.null(fit[["copies"]])) {
     rows$copy <- seq_len(row_count(rows)) %in% fit$copies$row

@@ -37,7 +37,8 @@
 #' the same model again.
 #'
 #' @param formula Formula: the response on the left and the kernel's inputs on
-#'   the right. A binomial response may be 0/1, -1/1, logical, a factor or
+#'   the right, with any added [terms and groups][sgp_terms]. A binomial
+#'   response may be 0/1, -1/1, logical, a factor or
 #'   character with two values (the second is success),
 #'   `cbind(successes, failures)`, or proportions with trials as `weights`.
 #' @param data Data frame, list, matrix or environment with the variables; or

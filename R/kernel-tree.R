@@ -49,6 +49,13 @@ summands <- function(kernel) {
   c(summands(kernel$left), summands(kernel$right))
 }
 
+# A formula's terms go by their labels.
+kernel_text <- function(kernel) {
+  paste(collapse = " + ", unique(vapply(summands(kernel), function(term) {
+    kernel_leaves(term)[[1]][["label"]] %||% format(term, values = FALSE)
+  }, "")))
+}
+
 # A sum whose terms start with equal shares of the signal, or NULL for none.
 even_sum <- function(kernels) {
   if (length(kernels) < 2) {

@@ -53,6 +53,14 @@ groups_method <- function(plain, plan) {
       replace(state, "rows", NULL)
     },
     points = function(state, rows) plan$points,
+    inducing = function(model, state) {
+      at <- knot_side(state)
+      colour <- if (length(at)) backsolve(state$root, diag(length(at))) else state$root
+      list(
+        mean = drop(crossprod(colour, state$beta[at])),
+        cov = crossprod(colour, state$inverse[at, at, drop = FALSE] %*% colour)
+      )
+    },
     bounds = function(model, state) {
       if (plain$knots) {
         return(sparse_bounds(model, state))

@@ -33,6 +33,9 @@ scene_axes <- function(design, columns) {
 }
 
 axis_levels <- function(design, x, column) {
+  if (is_only_group(design, column)) {
+    return(sort(unique(x)))
+  }
   fitted <- design$variables[[column]]$form$levels
   if (is.factor(x) && !is.null(fitted)) {
     return(factor(fitted, levels(x), ordered = is.ordered(x)))
@@ -50,6 +53,7 @@ axis_levels <- function(design, x, column) {
 choose_axes <- function(scene, inputs) {
   if (is.null(inputs)) {
     axes <- Filter(function(axis) axis$kernel, scene$axes)
+    axes <- if (length(axes)) axes else scene$axes
     free <- setdiff(names(axes), scene$chosen)
     if (length(free) == 0) {
       abort("`by` and `at` leave no input to draw. Name one as `inputs`.")

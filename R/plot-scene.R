@@ -57,6 +57,9 @@ grid_predictions <- function(scene, grid, level = NULL) {
   noisy <- scene$noisy && !is.null(level)
   read <- read_grid(fit$design, grid, noisy)
   latent <- latent_at(fit, read$frame, noise = noisy)
+  if (!is.null(level)) {
+    latent <- with_few_groups(latent, fit, read$frame)
+  }
   band <- function(interval) {
     interval_ends(fit, latent, "response", interval, level, scene$weight)
   }

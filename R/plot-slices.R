@@ -75,7 +75,8 @@ slice_points <- function(scene, axis) {
     x <- x + 0.4 * (private_uniform(length(x), stream = 8) - 0.5)
   }
   y[is.na(curve)] <- NA
-  list(x = x, y = y, curve = curve, adjusted = any(change != 0, na.rm = TRUE))
+  adjusted <- any(change != 0, rows[["adjusted"]], na.rm = TRUE)
+  list(x = x, y = y, curve = curve, adjusted = adjusted)
 }
 
 # NA for a row whose level of `by` is not drawn.

@@ -4,7 +4,11 @@
 #'
 #' @section The plots:
 #' * `"fit"`: the `"mean"` and `"sd"` maps if there are two continuous inputs,
-#'   and otherwise `"slices"`.
+#'   and otherwise `"slices"`. A formula with [terms][sgp_terms] has a panel for
+#'   each, and its slices are the population's, unless `by` or `at` names a
+#'   group.
+#' * `"groups"`: each group's [effects][sgp_groups] in order of size, with their
+#'   intervals; at most 200 levels, evenly spaced in that order.
 #' * `"slices"`: for each input, the data, the posterior mean of the response,
 #'   the confidence and prediction bands, and the knots. A binary response has
 #'   no prediction band. With `by` there is a curve for each level, and for
@@ -68,6 +72,7 @@
 #'     with `.fitted` and `.se.fit`. Slices add the confidence band, `.lower`
 #'     and `.upper`, and any prediction band, `.pred_lower` and `.pred_upper`.
 #'     Several curves are stacked, and several classes add `.class`.
+#'   * Effects: the `.level`, with `.fitted`, `.se.fit`, `.lower` and `.upper`.
 #'   * Residuals: `.fitted` and `.resid`, and for `"qq"` the `.quantile`.
 #'   * The path: `step`, `stage`, `rows`, `knots`, `evaluations`, `objective`.
 #' @references Peter Dunn and Gordon Smyth (1996). Randomized quantile
@@ -103,7 +108,8 @@ plot.sgp_fit <- function(x, which = "fit", ..., inputs = NULL, level = 0.95,
       residuals = ,
       qq = stats::setNames(list(residual_panel(fit, kind)), kind),
       path = list(path = path_panel(fit)),
-      fit_panels(held_scene(fit, view), kind, inputs, style, level)
+      groups = effect_panels(fit, inputs, level),
+      term_panels(fit, view, kind, style, level)
     )
   }))
   if (!is.null(style$zlim) && !"map" %in% panel_kinds(panels)) {
@@ -119,10 +125,14 @@ plot.sgp_fit <- function(x, which = "fit", ..., inputs = NULL, level = 0.95,
   invisible(lapply(panels, `[[`, "values"))
 }
 
-plot_names <- c("fit", "slices", "mean", "sd", "residuals", "qq", "path")
+plot_names <- c(
+  "fit", "slices", "mean", "sd", "residuals", "qq", "path", "groups"
+)
 
 names_inputs <- function(which, design) {
-  known <- c(names(design$variables), names(design$columns))
+  known <- c(
+    names(design$variables), names(design$columns), names(design[["groups"]])
+  )
   is.character(which) && length(which) > 0 && all(which %in% known) &&
     anyNA(pmatch(which, plot_names))
 }
@@ -145,25 +155,4 @@ check_view_wanted <- function(view, which) {
   if ("by" %in% given && any(which %in% c("mean", "sd"))) {
     abort("`by` is for slices. For a map at one of its values, use `at`.")
   }
-}
-
-# A panel is a list of what to draw: its `kind`, the axes `x` and `y`, and the
-# `values` that plot() returns.
-fit_panels <- function(scene, kind, inputs, style, level) {
-  axes <- choose_axes(scene, inputs)
-  mapped <- is_mappable(axes) && is.null(scene[["by"]])
-  if (kind == "slices" || (kind == "fit" && !mapped)) {
-    return(slice_panels(scene, axes, style, level))
-  }
-  if (!mapped) {
-    abort(
-      "A map needs two continuous `inputs`, but has ", enumerate(names(axes)),
-      ". Name two, or use `which = \"slices\"`."
-    )
-  }
-  panel <- map_panel(scene, axes, style)
-  c(
-    if (kind != "sd") mean_maps(scene, panel),
-    if (kind != "mean") list(sd = c(panel, shows = "sd"))
-  )
 }

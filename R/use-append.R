@@ -4,9 +4,9 @@
 #' and knots. An exact fit extends its factorisation by the partitioned inverse,
 #' and a sparse one adds the new rows to its sums, for which it does not need
 #' the old rows. Nearest neighbours put the new rows last in their
-#' ordering. For the other families the posterior is found again from all the
-#' rows, starting at the old one. To estimate everything again, call
-#' [update()][sgp_methods] on the result.
+#' ordering. With groups, which may gain levels, and for the other families,
+#' the posterior is found again from all the rows. To estimate everything again,
+#' call [update()][sgp_methods] on the result.
 #'
 #' @param fit An `"sgp_fit"`.
 #' @param newdata Data frame with the inputs and the response, or inputs as for
@@ -30,6 +30,9 @@ sgp_append <- function(fit, newdata, ..., y = NULL, weights = NULL,
     abort("`newdata` must hold the rows to add.")
   }
   new <- read_observations(fit$design, newdata, y, weights, offset, TRUE)
+  if (!is.null(fit$layout[["groups"]])) {
+    return(append_groups(fit, new))
+  }
   problem <- problem_of(fit)
   method <- problem$method
   added <- weighted_rows(encode_rows(new$design, new$frame, problem$family))
@@ -60,6 +63,32 @@ sgp_append <- function(fit, newdata, ..., y = NULL, weights = NULL,
   fit$appended <- TRUE
   warn_about_mode(fit)
   fit
+}
+
+# New rows can join old blocks, bring new levels and undo a nesting, so the plan
+# and the posterior are made again from all the rows.
+append_groups <- function(fit, new) {
+  frame_of(fit, "sgp_append() for a fit with groups")
+  new$design <- learn_levels(new$design, new$frame)
+  fit <- append_frame(fit, new)
+  fit$copies <- NULL
+  rows <- weighted_rows(rows_of(fit, "sgp_append()"))
+  fit$layout$groups <- plan_groups(fit$kernel, fit$layout, fit$design, rows$x)
+  fit$nobs <- row_count(rows)
+  problem <- problem_of(fit, rows)
+  check_problem_size(problem, nrow(fit$knots))
+  theta <- theta_of(fit)
+  state <- evaluate(problem, theta, final = TRUE) %||% abort_overflow()
+  fit <- with_uncertainty(
+    fit, append_uncertainty(fit$uncertainty, problem, theta, state, rows)
+  )
+  if (!problem$method$knots) {
+    fit$knots <- structure(
+      problem$method$points(state, rows), dimnames = dimnames(fit$knots)
+    )
+  }
+  fit$appended <- TRUE
+  with_state(fit, state, fit$nobs)
 }
 
 append_frame <- function(fit, new) {

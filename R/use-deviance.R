@@ -85,8 +85,12 @@ anova.sgp_fit <- function(object, ..., test = NULL) {
   if (length(fits) == 1) {
     return(trend_tests(fits[[1]]))
   }
-  own <- lapply(unname(fits), fitted_comparison, "anova()")
   check_comparable(fits)
+  models <- paste0("Model ", seq_along(fits), ": ", lapply(fits, model_text))
+  if (any(vapply(fits, function(fit) length(bars_of(fit$design)) > 0, NA))) {
+    return(as_anova(ratio_tests(fits, test), "Likelihood ratio tests\n", models))
+  }
+  own <- lapply(unname(fits), fitted_comparison, "anova()")
   df <- vapply(fits, df.residual.sgp_fit, 0, USE.NAMES = FALSE)
   best <- which.min(df)
   family <- family(fits[[best]])
@@ -100,8 +104,28 @@ anova.sgp_fit <- function(object, ..., test = NULL) {
       df.scale = if (scaled) df[best] else Inf, n = fits[[1]]$nobs
     )
   }
-  models <- paste0("Model ", seq_along(fits), ": ", lapply(fits, model_text))
   as_anova(table, "Analysis of Deviance Table\n", models)
+}
+
+# As lme4 compares models, since a group's effects would absorb what the
+# residuals could show of anything that varies between its levels.
+ratio_tests <- function(fits, test) {
+  fits <- unname(fits)
+  each <- function(f) vapply(fits, function(fit) as.double(f(fit)), 0)
+  count <- each(function(fit) sum(is_searched(fit)))
+  value <- each(stats::logLik)
+  table <- data.frame(
+    npar = count, AIC = each(stats::AIC), BIC = each(stats::BIC),
+    logLik = value, deviance = -2 * value,
+    Chisq = c(NA, 2 * diff(value) * ifelse(diff(count) < 0, -1, 1)),
+    Df = c(NA, abs(diff(count)))
+  )
+  if (test != "none") {
+    table[["Pr(>Chisq)"]] <- stats::pchisq(
+      table$Chisq, replace(table$Df, table$Df %in% 0, NA), lower.tail = FALSE
+    )
+  }
+  table
 }
 
 check_comparable <- function(fits) {
@@ -120,7 +144,7 @@ check_comparable <- function(fits) {
 model_text <- function(fit) {
   trend <- attr(fit$design$trend$terms, "term.labels")
   paste0(
-    deparse1(fit$design$formula), "; ", format(fit$kernel, values = FALSE),
+    deparse1(fit$design$formula), "; ", kernel_text(fit$kernel),
     if (length(trend)) paste("; trend in", toString(trend))
   )
 }
@@ -151,5 +175,16 @@ trend_tests <- function(fit) {
     row.names = c(labels, "(kernel)")
   )
   names(table) <- c("Df", "Chisq", "Pr(>Chisq)")
+  few <- trend_df(fit)
+  if (!is.null(few)) {
+    # A term has the fewest degrees of freedom of its coefficients.
+    few <- vapply(seq_along(df), function(j) min(few[owner == j], Inf), 0)
+    table <- data.frame(
+      df, replace(few, is.na(statistic), NA), statistic / df,
+      stats::pf(statistic / df, df, few, lower.tail = FALSE),
+      row.names = row.names(table)
+    )
+    names(table) <- c("Df", "Den Df", "F value", "Pr(>F)")
+  }
   as_anova(table, "Wald tests of the trend\n", model_text(fit))
 }

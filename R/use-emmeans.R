@@ -8,7 +8,7 @@
 
 #' @exportS3Method emmeans::recover_data
 recover_data.sgp_fit <- function(object, data = NULL, ...) {
-  fit <- check_fit(object, "object")
+  fit <- keep_groups(check_fit(object, "object"))
   data <- data %||% fit[["model"]]
   if (is.null(data)) {
     # emmeans raises a string as its own error.
@@ -25,7 +25,7 @@ recover_data.sgp_fit <- function(object, data = NULL, ...) {
 
 #' @exportS3Method emmeans::emm_basis
 emm_basis.sgp_fit <- function(object, trms, xlev, grid, ...) {
-  fit <- check_fit(object, "object")
+  fit <- keep_groups(check_fit(object, "object"))
   if (fit$layout$classes > 1) {
     abort(
       "emmeans cannot read a fit to several classes. Use predict() with ",
@@ -37,13 +37,35 @@ emm_basis.sgp_fit <- function(object, trms, xlev, grid, ...) {
   hook <- function(object, ...) mend_grid(object, fit, grid, at$offset)
   list(
     X = diag(nrow(grid)), bhat = at$mean, nbasis = matrix(NA), V = at$cov,
-    dffun = function(k, dfargs) dfargs$df,
-    dfargs = list(df = fit$uncertainty[["df"]] %||% Inf),
+    dffun = function(k, dfargs) dfargs$find(k, dfargs),
+    dfargs = list(
+      find = contrast_df, df = fit$uncertainty[["df"]] %||% Inf, few = at$few
+    ),
     misc = emmeans::.std.link.labels(family(fit), list(postGridHook = hook))
   )
 }
 
 # nolint end
+
+contrast_df <- function(k, dfargs) {
+  few <- dfargs$few
+  if (is.null(few)) {
+    return(dfargs$df)
+  }
+  k <- matrix(k, ncol = nrow(few$value))
+  along <- function(v) rowSums(k %*% v * k)
+  min(effective_t(along(few$value), unlist(lapply(few$changes, along)), few))
+}
+
+# With few groups, the covariances that give the degrees of freedom must follow
+# every change of the coefficients.
+map_covariances <- function(few, change) {
+  if (!is.null(few)) {
+    few$value <- change(few$value)
+    few$changes <- lapply(few$changes, change)
+  }
+  few
+}
 
 # Terms for the raw variables and the offsets. Only a number that is made a
 # factor keeps its expression, by which emmeans knows to take every level.
@@ -60,7 +82,7 @@ grid_terms <- function(design) {
   })
   exprs <- unique(c(unlist(exprs, use.names = FALSE), unlist(offsets)))
   terms <- stats::terms(stats::as.formula(
-    call("~", joined(exprs, "+")), scope_environment(design$scope)
+    call("~", joined(exprs, "+") %||% 1), scope_environment(design$scope)
   ))
   # emmeans would look for an offset's variables in the user's workspace, so it
   # gets Inf, which mend_grid() replaces unless the user gave an `offset`.
@@ -102,6 +124,9 @@ grid_moments <- function(fit, grid) {
   }
   list(
     mean = unname(at$fit), cov = unname(at$cov),
+    few = group_sensitivity(fit, function(near) {
+      unname(predict.sgp_fit(near, grid, "link", cov = TRUE)$cov)
+    }),
     offset = as.vector(Reduce(`+`, offsets, numeric(nrow(grid))))
   )
 }
@@ -121,6 +146,7 @@ mend_grid <- function(object, fit, grid, offset) {
     object@linfct <- diag(length(at$mean))
     object@bhat <- at$mean
     object@V <- at$cov
+    object@dfargs["few"] <- list(at$few)
     offset <- at$offset
   } else {
     offset <- offset[max.col(object@linfct, "first")]
@@ -168,8 +194,10 @@ nuisance_moments <- function(object, fit, grid) {
   }
   average <- function(x) unname(rowsum(weights * x, index[[1]]))
   at <- grid_moments(fit, crossed)
+  twice <- function(v) average(t(average(v)))
   list(
-    mean = c(average(at$mean)), cov = average(t(average(at$cov))),
+    mean = c(average(at$mean)), cov = twice(at$cov),
+    few = map_covariances(at$few, twice),
     offset = c(average(at$offset))
   )
 }
@@ -188,8 +216,13 @@ check_nuisance <- function(block, name) {
 # rounding spoils a variance below this.
 least_variance <- function(object, fit) {
   model <- model_of(fit)
-  model$knots <- utils::head(model$knots, 20)
-  prior <- widening(fit) * .Call(C_covariance, model, list(x = model$knots))
+  model$program <- fit$layout$program
+  model$knots <- rbind(
+    utils::head(model$knots, 20), if (nrow(model$knots) == 0) 0
+  )
+  prior <- if (length(model$parameters)) {
+    widening(fit) * .Call(C_covariance, model, list(x = model$knots))
+  }
   100 * .Machine$double.eps * max(prior, diag(object@V))
 }
 
@@ -223,7 +256,13 @@ without_redundancy <- function(object, fit) {
   pivot <- attr(root, "pivot")
   unit <- root[1]
   x <- t(root[kept, order(pivot), drop = FALSE]) / unit
-  beta <- forwardsolve(x[pivot[kept], , drop = FALSE], object@bhat[pivot[kept]])
+  reduce <- function(y) {
+    forwardsolve(x[pivot[kept], kept, drop = FALSE], y[pivot[kept], , drop = FALSE])
+  }
+  beta <- c(reduce(cbind(object@bhat)))
+  object@dfargs["few"] <- list(map_covariances(object@dfargs$few, function(v) {
+    rbind(cbind(reduce(t(reduce(v))), 0), 0)
+  }))
   # A last, known coefficient keeps the means exact. It is large so that
   # emmeans sees its column as zero if that holds only rounding error.
   known <- 1e4 * unit

@@ -29,7 +29,10 @@ sgp_importance <- function(fit) {
   } else {
     take_rows(source_columns(fit), sampled_rows(fit, importance_pairs)$index)
   }
-  read <- columns_read(design, input_labels(design))
+  read <- columns_read(design, c(input_labels(design), group_labels(design)))
+  if (!any(names(columns) %in% read)) {
+    return(data.frame(input = character(), importance = numeric()))
+  }
   inputs <- split_columns(columns[names(columns) %in% read])
   index <- rep_len(seq_len(NROW(columns[[1]])), importance_pairs)
   columns <- take_rows(columns, index)

@@ -3,7 +3,7 @@
 source_columns <- function(fit, noise = FALSE) {
   labels <- predictor_labels(fit$design, noise)
   names <- unique(unlist(lapply(labels, source_names, fit$design, labels)))
-  .subset(fit$model, names)
+  .subset(fit$model, as.character(names))
 }
 
 columns_read <- function(design, labels) {
@@ -74,7 +74,7 @@ source_names <- function(label, design, labels) {
 # Without rows, the knots stand in for them.
 knot_columns <- function(fit) {
   design <- fit$design
-  labels <- unlist(design$terms[lengths(design$terms) == 1])
+  labels <- as.character(unlist(design$terms[lengths(design$terms) == 1]))
   columns <- lapply(stats::setNames(nm = labels), function(label) {
     block <- fit$knots[, names(design$inputs) == label, drop = FALSE]
     decode_block(block, design$variables[[label]]$form)
@@ -86,10 +86,12 @@ knot_columns <- function(fit) {
     columns[[label]] <- 0
   }
   needed <- predictor_labels(design)
-  if (!all(readable(needed))) {
+  if (nrow(fit$knots) == 0 || !all(readable(needed))) {
     abort(
       "The fit kept no rows, and its knots do not give the values of ",
-      enumerate(needed[!readable(needed)]), ". Fit it to local rows with ",
+      if (all(readable(needed))) "any input",
+      if (!all(readable(needed))) enumerate(needed[!readable(needed)]),
+      ". Fit it to local rows with ",
       "`keep_data = TRUE`, or use predict() with `newdata`.",
       class = "sgp_error_no_data"
     )

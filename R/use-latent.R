@@ -25,7 +25,7 @@ latent_of <- function(fit, rows, variance = TRUE, term = whole_term,
     state$alpha <- alpha
     out <- problem$method$predict(model, class_state(state, class), list(
       x = rows$x, anchor = rows$anchor, variance = variance, trend = trend,
-      parameters = model$parameters * term$kernel
+      parameters = model$parameters * term$kernel * audible(fit)
     ))
     out$mean <- out$mean + term$trend * prior_mean(model, rows)
     out
@@ -111,7 +111,9 @@ latent_covariance <- function(fit, frame, class = 1) {
   rows <- encode_predictors(fit$design, frame, noise = FALSE)
   latent <- latent_of(fit, rows, class = class)
   state <- class_state(fit$posterior, class)
-  given <- fit_method(fit)$covariance(model_of(fit), state, rows$x)
+  model <- model_of(fit)
+  model$cross <- model$parameters * audible(fit)
+  given <- fit_method(fit)$covariance(model, state, rows$x)
   covariance <- widening(fit) * (given + tcrossprod(latent$extra))
   # The same but for rounding, and never negative.
   diag(covariance) <- latent$variance

@@ -40,6 +40,10 @@
 #' @param offset Numeric vector or `NULL`: for a fit given the `offset`
 #'   argument, its value in the new rows. Not needed if `newdata` has the
 #'   columns that it was computed from.
+#' @param re.form `NULL` for all the fit's [groups][sgp_terms]; `NA` or `~0` for
+#'   none, which gives the population's curve and needs no group column; or a
+#'   formula of those to keep, such as `~(1 | g)`. What is left out adds no
+#'   variance, so for a new subject's interval give a new level instead.
 #' @return A vector; or with `interval`, a matrix with columns `fit`, `lwr` and
 #'   `upr`. With `se.fit` or `cov`, a list of that as `fit`, the numeric vector
 #'   `se.fit` and, for `cov`, the matrix `cov`; beyond `gaussian()`, the numeric
@@ -48,7 +52,8 @@
 #'
 #'   For `type = "terms"`, `fit` and `se.fit` are matrices whose columns are
 #'   `trend`, which includes any offset, and each term of the kernel's sum,
-#'   named as its prefix in [coef()]. The rows of `fit` add up to the link
+#'   named as in the formula or by its prefix in [coef()].
+#'   The rows of `fit` add up to the link
 #'   prediction. Terms can trade a constant, so each may be much less certain
 #'   than their sum. With several classes they are arrays, by row, term and
 #'   class.
@@ -69,9 +74,10 @@ predict.sgp_fit <- function(object, newdata,
                             se.fit = FALSE, # nolint: object_name.
                             interval = c("none", "confidence", "prediction"),
                             level = 0.95, cov = FALSE, ..., weights = NULL,
-                            offset = NULL) {
+                            offset = NULL,
+                            re.form = NULL) { # nolint: object_name.
   check_dots(...)
-  fit <- check_fit(object, "object")
+  fit <- with_re_form(check_fit(object, "object"), re.form)
   type <- check_choice(type, c("response", "link", "class", "terms"), "type")
   interval <- check_choice(
     interval, c("none", "confidence", "prediction"), "interval"
@@ -97,6 +103,7 @@ predict.sgp_fit <- function(object, newdata,
   )
   values <- point_prediction(fit, latent, type)
   if (interval != "none") {
+    latent <- with_few_groups(latent, fit, target$frame)
     ends <- interval_ends(fit, latent, type, interval, level, target$weights)
     values <- cbind(fit = values, lwr = ends[[1]], upr = ends[[2]])
   }
@@ -196,6 +203,7 @@ read_target <- function(fit, newdata, noisy, weights, offset, what) {
       frame <- frame[complete, , drop = FALSE]
       weights <- weights[complete]
     }
+    remark_on_new_levels(design, frame)
   }
   list(
     frame = frame, weights = weights, names = names,
@@ -239,7 +247,7 @@ interval_ends <- function(fit, latent, type, interval, level, weights) {
     if (interval == "prediction") {
       return(family$quantile(p, latent, weights %||% 1))
     }
-    reach <- stats::qt(p, latent$df %||% Inf)
+    reach <- stats::qt(p, latent[["own_df"]] %||% latent$df %||% Inf)
     end <- latent$mean + reach * sqrt(latent$variance)
     scale(open_end(end, latent, sign(reach), level))
   })

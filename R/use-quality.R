@@ -56,6 +56,13 @@ trend_table <- function(fit) {
   }
   estimate <- fit$coefficients[fit$layout$trend][free]
   se <- sqrt(diag(trend_covariance(fit)))[free]
+  df <- trend_df(fit)[free]
+  if (!is.null(df)) {
+    return(cbind(
+      Estimate = estimate, "Std. Error" = se, df = df, "t value" = estimate / se,
+      "Pr(>|t|)" = 2 * stats::pt(-abs(estimate / se), df)
+    ))
+  }
   cbind(
     Estimate = estimate, "Std. Error" = se, "z value" = estimate / se,
     "Pr(>|z|)" = 2 * stats::pnorm(-abs(estimate / se))

@@ -14,6 +14,9 @@
 #' @param ... Must be empty.
 #' @param weights,offset Numeric vectors or `NULL`, as for
 #'   [predict()][predict.sgp_fit].
+#' @param re.form `NULL`, `NA` or a formula: the groups to keep, as for
+#'   [predict()][predict.sgp_fit]. To draw new subjects, give new levels in
+#'   `newdata`.
 #' @return A data frame with a column for each draw, and the attribute `"seed"`.
 #'   Binomial responses are classes, or proportions if there are several trials.
 #' @examples
@@ -26,9 +29,10 @@
 #' @export
 simulate.sgp_fit <- function(object, nsim = 1, seed = NULL, newdata,
                              type = c("response", "link"), ..., weights = NULL,
-                             offset = NULL) {
+                             offset = NULL,
+                             re.form = NULL) { # nolint: object_name.
   check_dots(...)
-  fit <- check_fit(object, "object")
+  fit <- with_re_form(check_fit(object, "object"), re.form)
   nsim <- check_count(nsim, "nsim")
   noisy <- check_choice(type, c("response", "link"), "type") == "response"
   target <- read_target(

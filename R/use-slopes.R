@@ -188,6 +188,6 @@ kernel_reach <- function(fit) {
     fit$layout$table, fit$coefficients, rep(Inf, ncol(fit$knots))
   )
   # A linear term is differenced exactly by a step of any size.
-  sizes <- apply(abs(fit$knots), 2, max)
+  sizes <- apply(rbind(0, abs(fit$knots)), 2, max)
   ifelse(is.finite(reach), reach, ifelse(sizes > 0, sizes, 1))
 }

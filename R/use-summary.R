@@ -15,7 +15,9 @@
 #' @return `summary()`: a list of class `"summary.sgp_fit"`. A part that does
 #'   not apply, or needs rows that the fit did not keep, is `NULL`.
 #' * `coefficients`: a numeric vector, as [coef()]. `log_lik`: a number.
-#' * `trend`: a numeric matrix of estimates, standard errors, z and p-values.
+#' * `trend`: a numeric matrix of estimates, standard errors, z and p-values;
+#'   with few groups, degrees of freedom and t values.
+#' * `effects`: as [VarCorr()][sgp_groups]. `levels`: their integer counts.
 #' * `residuals`: a numeric vector of their quartiles.
 #' * `edf`: a number, the effective degrees of freedom; see [sgp_deviance].
 #' * `explained`: a number, the share of a constant's deviance that the fit
@@ -54,6 +56,9 @@ summary.sgp_fit <- function(object, ...) {
 describe_fit <- function(fit) {
   list(
     call = fit$call, method = fit$method, family = fit$family,
+    title = fit_method(fit)$title, levels = level_counts(fit$design),
+    effects = if (length(bars_of(fit$design))) VarCorr.sgp_fit(fit),
+    tabled = fit$layout$names[which(fit$layout$table$type == "effect")],
     classes = fit$design$classes, response = fit$design$response,
     added = if (isTRUE(fit$kernel$automatic)) {
       describe_terms(fit$kernel, fit$design$inputs)
@@ -63,7 +68,7 @@ describe_fit <- function(fit) {
     }, unique(unlist(fit$design$terms))),
     prior = !is.null(fit[["prior"]]), kernel = fit$kernel,
     nobs = rows_given(fit),
-    inputs = ncol(fit$knots),
+    inputs = ncol(fit$knots) - length(bar_inputs(fit$design)),
     knots = if (has_knots(fit)) nrow(fit$knots),
     neighbours = fit$posterior[["plan"]]$count,
     coefficients = coef.sgp_fit(fit),
@@ -105,7 +110,7 @@ knot_advice <- function(fit, bounds) {
 
 print_heading <- function(x) {
   say(
-    fit_method(x)$title,
+    x[["title"]] %||% fit_method(x)$title,
     if (!is.null(family_of(x$family)$likelihood)) {
       paste0(", ", x$family$family, " with the ", x$family$link, " link")
     }
@@ -116,14 +121,15 @@ print_heading <- function(x) {
     say("Success: ", x$response, " = ", x$classes[2])
   }
   say(paste(collapse = ", ", c(
-    counted(x$nobs, "row"), counted(x$inputs, "input"),
+    counted(x$nobs, "row"), if (x$inputs > 0) counted(x$inputs, "input"),
+    sprintf("%s levels of %s", format_count(x$levels), names(x$levels)),
     if (!is.null(x[["knots"]])) counted(x$knots, "knot"),
     if (!is.null(x$neighbours)) counted(x$neighbours, "neighbour")
   )))
   cat("\nCall:\n")
   writeLines(utils::head(deparse(x$call), 8))
   cat("\n")
-  say("Kernel: ", format(x$kernel, values = FALSE))
+  say("Kernel: ", kernel_text(x$kernel))
   if (length(x$added)) {
     say("The data called for ", enumerate(x$added, quote = ""), ".")
   }
@@ -135,13 +141,19 @@ print_heading <- function(x) {
 print_estimates <- function(x, digits) {
   cat("\nCoefficients", if (x$prior) " (posterior mode)", ":\n", sep = "")
   values <- x$coefficients
-  values <- values[!names(values) %in% rownames(x[["trend"]])]
+  values <- values[!names(values) %in% c(rownames(x[["trend"]]), x$tabled)]
   print(vapply(values, format, "", digits = digits),
     quote = FALSE, print.gap = 2
   )
+  if (length(x[["effects"]])) {
+    cat("\nRandom effects:\n")
+    print(x$effects, digits)
+  }
   if (!is.null(x[["trend"]])) {
     cat("\nTrend:\n")
-    stats::printCoefmat(x$trend, digits, signif.stars = FALSE)
+    stats::printCoefmat(x$trend, digits,
+      signif.stars = FALSE, cs.ind = 1:2, tst.ind = ncol(x$trend) - 1
+    )
   }
   if (length(x$held)) {
     say("Not estimated: ", paste(x$held, collapse = ", "))

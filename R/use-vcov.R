@@ -3,7 +3,8 @@
 #' From the Hessian of the objective at the fit, with any priors added and the
 #' knots held. It is computed on each call, from two gradients for each
 #' coefficient. Intervals for the kernel's parameters and the noise are built on
-#' the log scale, so they stay positive.
+#' the log scale, so they stay positive. With [few groups][sgp_terms] those for
+#' the trend take a t quantile.
 #'
 #' A coefficient that was held has variance zero. One that the data leave
 #' undetermined, such as the length-scale of an input with no effect, is `NA`,
@@ -55,7 +56,8 @@ confint.sgp_fit <- function(object, parm, level = 0.95, ...) {
 
 wald_intervals <- function(fit, sd, level) {
   tails <- c(1 - level, 1 + level) / 2
-  shift <- outer(sd, stats::qnorm(tails))
+  df <- replace(0 * fit$coefficients + Inf, fit$layout$trend, trend_df(fit) %||% Inf)
+  shift <- sd * outer(df[fit$layout$shown], tails, function(df, p) stats::qt(p, df))
   positive <- fit$layout$positive[fit$layout$shown]
   values <- fit$coefficients[fit$layout$shown]
   ends <- values + shift
@@ -67,19 +69,8 @@ wald_intervals <- function(fit, sd, level) {
 
 # The covariance in coef()'s order, with positive values on the log scale.
 log_covariance <- function(fit, what) {
-  problem <- problem_of(fit, weighted_rows(rows_of(fit, what)))
-  if (isTRUE(fit$convergence$copies) && is.null(fit[["copies"]])) {
-    problem <- with_rows(problem, distinct_rows(problem$rows))
-    problem[c("reference", "plan")] <- list(problem$rows, NULL)
-  }
-  problem$kernel <- fit$kernel
-  problem$given <- fit$coefficients
-  problem$scales <- data_scales(problem, !fit$free)
+  problem <- fitted_problem(fit, what)
   theta <- theta_of(fit)
-  if (problem$method$local && is.null(problem[["plan"]])) {
-    problem <- with_plan(problem, theta, Inf)
-  }
-  problem$prior <- fit[["prior"]]
   packing <- unit_packing(problem, theta)
   slope <- function(par) {
     state <- evaluate(problem, packing$unpack(par),

@@ -55,6 +55,7 @@ slice's input or else the plot.
 with \code{.fitted} and \code{.se.fit}. Slices add the confidence band, \code{.lower}
 and \code{.upper}, and any prediction band, \code{.pred_lower} and \code{.pred_upper}.
 Several curves are stacked, and several classes add \code{.class}.
+\item Effects: the \code{.level}, with \code{.fitted}, \code{.se.fit}, \code{.lower} and \code{.upper}.
 \item Residuals: \code{.fitted} and \code{.resid}, and for \code{"qq"} the \code{.quantile}.
 \item The path: \code{step}, \code{stage}, \code{rows}, \code{knots}, \code{evaluations}, \code{objective}.
 }
@@ -66,7 +67,11 @@ Draws the fitted function, its residuals or its search, in base graphics.
 
 \itemize{
 \item \code{"fit"}: the \code{"mean"} and \code{"sd"} maps if there are two continuous inputs,
-and otherwise \code{"slices"}.
+and otherwise \code{"slices"}. A formula with \link[=sgp_terms]{terms} has a panel for
+each, and its slices are the population's, unless \code{by} or \code{at} names a
+group.
+\item \code{"groups"}: each group's \link[=sgp_groups]{effects} in order of size, with their
+intervals; at most 200 levels, evenly spaced in that order.
 \item \code{"slices"}: for each input, the data, the posterior mean of the response,
 the confidence and prediction bands, and the knots. A binary response has
 no prediction band. With \code{by} there is a curve for each level, and for

@@ -14,7 +14,8 @@
   cov = FALSE,
   ...,
   weights = NULL,
-  offset = NULL
+  offset = NULL,
+  re.form = NULL
 )
 }
 \arguments{
@@ -46,6 +47,11 @@ or the fit's own when \code{newdata} is missing.}
 \item{offset}{Numeric vector or \code{NULL}: for a fit given the \code{offset}
 argument, its value in the new rows. Not needed if \code{newdata} has the
 columns that it was computed from.}
+
+\item{re.form}{\code{NULL} for all the fit's \link[=sgp_terms]{groups}; \code{NA} or \code{~0} for
+none, which gives the population's curve and needs no group column; or a
+formula of those to keep, such as \code{~(1 | g)}. What is left out adds no
+variance, so for a new subject's interval give a new level instead.}
 }
 \value{
 A vector; or with \code{interval}, a matrix with columns \code{fit}, \code{lwr} and
@@ -56,7 +62,8 @@ with a column for each.
 
 For \code{type = "terms"}, \code{fit} and \code{se.fit} are matrices whose columns are
 \code{trend}, which includes any offset, and each term of the kernel's sum,
-named as its prefix in \code{\link[=coef]{coef()}}. The rows of \code{fit} add up to the link
+named as in the formula or by its prefix in \code{\link[=coef]{coef()}}.
+The rows of \code{fit} add up to the link
 prediction. Terms can trade a constant, so each may be much less certain
 than their sum. With several classes they are arrays, by row, term and
 class.
@@ -72,9 +79,10 @@ by default, they include that of the kernel's parameters and the noise too,
 and intervals take a t quantile. That part is left out where it is
 negligible: above 2,000 rows, or above 500 with 100 for each coefficient and
 no season. What was fixed, or only evaluated with \code{maxit = 0}, counts as
-known; so does a trend coefficient that the data bound on one side only,
-such as that of a level with no events. Nothing allows for the kernel's form
-being wrong.
+known. So does a trend coefficient that the data bound on one side only, such
+as that of a level with no events, except in a confidence interval: that
+reaches the rate at which seeing none would be a surprise. Nothing allows for
+the kernel's form being wrong.
 
 Where the family has a link, \code{type = "response"} is the posterior mean of the
 inverse link at the fitted coefficients, not the inverse link of the

@@ -26,9 +26,9 @@ Gives the fit to the old and the new rows together, at the same coefficients
 and knots. An exact fit extends its factorisation by the partitioned inverse,
 and a sparse one adds the new rows to its sums, for which it does not need
 the old rows. Nearest neighbours put the new rows last in their
-ordering. For the other families the posterior is found again from all the
-rows, starting at the old one. To estimate everything again, call
-\link[=sgp_methods]{update()} on the result.
+ordering. With groups, which may gain levels, and for the other families,
+the posterior is found again from all the rows. To estimate everything again,
+call \link[=sgp_methods]{update()} on the result.
 }
 \examples{
 fit <- sgp_fit(dist ~ speed, cars[1:40, ])

@@ -52,7 +52,8 @@ sgp_fit(x, ...)
 \item{...}{Must be empty; the arguments after it go by their full names.}
 
 \item{formula}{Formula: the response on the left and the kernel's inputs on
-the right. A binomial response may be 0/1, -1/1, logical, a factor or
+the right, with any added \link[=sgp_terms]{terms and groups}. A binomial
+response may be 0/1, -1/1, logical, a factor or
 character with two values (the second is success),
 \code{cbind(successes, failures)}, or proportions with trials as \code{weights}.}
 
@@ -140,7 +141,9 @@ priors that are scaled to the data. Clear evidence overrides them. They stop
 a few rows from being overfitted, and let \link[=predict.sgp_fit]{predict()} allow
 for not knowing the kernel and the noise. Under priors a factor's indicators
 share one length-scale. An ordered factor's indicators mean "this level or a
-later one", so near levels are more alike.
+later one", so near levels are more alike, and \code{print()} says so. The order
+is ignored where it seems to be one of subjects: numbered levels that are out
+of sequence, or over 20 named ones.
 
 For plain maximum likelihood, name the \code{method} as \code{"exact"}, \code{"fic"},
 \code{"titsias"} or \code{"tight"}: that gives the textbook model, with the kernel

@@ -4,10 +4,15 @@
 \alias{sgp_loo}
 \title{Leave-one-out predictions}
 \usage{
-sgp_loo(fit)
+sgp_loo(fit, by = NULL)
 }
 \arguments{
 \item{fit}{An \code{"sgp_fit"} that kept its rows.}
+
+\item{by}{\code{NULL}, or what to leave out together, so that each level is
+predicted as a new one would be: the name of a group or of a variable in
+the model, a formula such as \code{~g} or \code{~a:b}, or a vector with a value for
+each fitted row. For Gaussian data, and not for nearest neighbours.}
 }
 \value{
 A data frame with a row for each fitted row: the \code{mean} and \code{sd} of
@@ -24,4 +29,8 @@ fitting the others' again.
 loo <- sgp_loo(sgp_fit(dist ~ speed, cars))
 head(loo)
 sum(loo$log_density)
+
+fit <- sgp_fit(weight ~ Time + (Time | Chick), ChickWeight)
+colMeans(sgp_loo(fit))
+colMeans(sgp_loo(fit, by = "Chick"))
 }

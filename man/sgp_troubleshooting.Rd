@@ -32,7 +32,8 @@ approximation's mean rate far too high. Leave \code{method} out. The median,
 fitted as categories. Convert it, or make it a \code{factor()}.
 \item \code{sgp_warning_labels}: labels differ only in case or spaces, or a blank
 became a category. Tidy them.
-\item \code{sgp_warning_codes}: a column of labelled codes was fitted as numbers.
+\item \code{sgp_warning_codes}: labelled codes were fitted as numbers, or so was a far
+value such as -999, which often marks a missing one.
 \item \code{sgp_error_size}: the job would pass the memory limit, below.
 \item \code{sgp_error_no_data}: the method needs rows that the fit did not keep. Give
 \code{newdata}, or fit with \code{keep_data = TRUE}.

@@ -12,7 +12,8 @@
   type = c("response", "link"),
   ...,
   weights = NULL,
-  offset = NULL
+  offset = NULL,
+  re.form = NULL
 )
 }
 \arguments{
@@ -33,6 +34,10 @@ latent function with its trend and offset.}
 
 \item{weights, offset}{Numeric vectors or \code{NULL}, as for
 \link[=predict.sgp_fit]{predict()}.}
+
+\item{re.form}{\code{NULL}, \code{NA} or a formula: the groups to keep, as for
+\link[=predict.sgp_fit]{predict()}. To draw new subjects, give new levels in
+\code{newdata}.}
 }
 \value{
 A data frame with a column for each draw, and the attribute \code{"seed"}.

@@ -26,7 +26,9 @@
 not apply, or needs rows that the fit did not keep, is \code{NULL}.
 \itemize{
 \item \code{coefficients}: a numeric vector, as \code{\link[=coef]{coef()}}. \code{log_lik}: a number.
-\item \code{trend}: a numeric matrix of estimates, standard errors, z and p-values.
+\item \code{trend}: a numeric matrix of estimates, standard errors, z and p-values;
+with few groups, degrees of freedom and t values.
+\item \code{effects}: as \link[=sgp_groups]{VarCorr()}. \code{levels}: their integer counts.
 \item \code{residuals}: a numeric vector of their quartiles.
 \item \code{edf}: a number, the effective degrees of freedom; see \link{sgp_deviance}.
 \item \code{explained}: a number, the share of a constant's deviance that the fit

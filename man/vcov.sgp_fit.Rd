@@ -28,7 +28,8 @@ the units of \code{\link[=coef]{coef()}}, or the two ends of each interval.
 From the Hessian of the objective at the fit, with any priors added and the
 knots held. It is computed on each call, from two gradients for each
 coefficient. Intervals for the kernel's parameters and the noise are built on
-the log scale, so they stay positive.
+the log scale, so they stay positive. With \link[=sgp_terms]{few groups} those for
+the trend take a t quantile.
 }
 \details{
 A coefficient that was held has variance zero. One that the data leave
