@@ -3,11 +3,12 @@
 
 kernel_types <- c(
   "se", "matern0.5", "matern1.5", "matern2.5", "rq", "periodic", "linear",
-  "constant", "sum", "product", "white", "same", "effect"
+  "constant", "sum", "product", "white", "same", "effect", "series"
 )
 
 type_code <- function(kernel) {
-  match(paste0(kernel$type, kernel$nu), kernel_types) - 1L
+  type <- if (is_series_leaf(kernel)) "series" else kernel$type
+  match(paste0(type, kernel$nu), kernel_types) - 1L
 }
 
 # `inputs` holds the input columns' names, named by the terms they come from.
@@ -71,7 +72,7 @@ leaf_node <- function(leaf, inputs, table, number) {
     as.integer(
       c(type_code(leaf), sum(table$leaf < number), sum(scales), columns - 1)
     ),
-    affine = leaf_affine(leaf, length(columns))
+    affine = leaf_affine(leaf, length(columns)), constants = leaf[["constants"]]
   )
 }
 

@@ -199,6 +199,9 @@ Ops.sgp_kernel <- function(e1, e2) {
 
 #' @export
 format.sgp_kernel <- function(x, digits = 4, values = TRUE, ...) {
+  if (!is.null(x[["shown"]])) {
+    return(x$shown)
+  }
   if (!is_leaf(x)) {
     sides <- vapply(list(x$left, x$right), function(side) {
       text <- format(side, digits = digits, values = values)

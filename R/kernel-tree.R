@@ -51,6 +51,9 @@ summands <- function(kernel) {
 
 # A formula's terms go by their labels.
 kernel_text <- function(kernel) {
+  if (!is.null(kernel[["shown"]])) {
+    return(kernel$shown)
+  }
   paste(collapse = " + ", unique(vapply(summands(kernel), function(term) {
     kernel_leaves(term)[[1]][["label"]] %||% format(term, values = FALSE)
   }, "")))

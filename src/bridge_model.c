@@ -1,6 +1,8 @@
 /* Kernels, rows and likelihoods from their R form. */
 #include "bridge.h"
 
+#include "kernel/series.h"
+
 #include <limits.h>
 #include <math.h>
 
@@ -23,7 +25,8 @@ static int leaf_is_sound(const Kernel *kernel, const KernelNode *node) {
   const int counted =
       loaded ? node->n_scales == node->n_columns ||
                    node->n_scales == max_int(node->n_columns - 1, 0)
-             : ard || node->n_scales == scaled;
+      : node->type == KERNEL_SERIES ? series_is_sound(node)
+                                    : ard || node->n_scales == scaled;
   if (!counted || (node->type == KERNEL_CONSTANT && node->n_columns > 0) ||
       node->first < 0 ||
       node->first >= kernel->n_parameters - node->n_scales - shaped)
@@ -52,7 +55,7 @@ KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
       XLENGTH(code) > INT_MAX / 4)
     reject("kernel");
   const int *const field = INTEGER_RO(code);
-  if (field[0] < 0 || field[0] > KERNEL_EFFECT)
+  if (field[0] < 0 || field[0] > KERNEL_SERIES)
     reject("kernel");
   KernelNode node = {.type = (KernelType)field[0]};
   if (has_children(&node)) {
@@ -66,6 +69,11 @@ KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
   node.n_scales = field[2];
   node.n_columns = (int)XLENGTH(code) - NODE_HEAD;
   node.columns = field + NODE_HEAD;
+  SEXP constants = Rf_getAttrib(code, Rf_install("constants"));
+  if (TYPEOF(constants) == REALSXP && XLENGTH(constants) <= INT_MAX) {
+    node.constants = REAL_RO(constants);
+    node.n_constants = (int)XLENGTH(constants);
+  }
   if (!leaf_is_sound(kernel, &node))
     reject("kernel");
   if (node.type == KERNEL_LINEAR || node.type == KERNEL_EFFECT)

@@ -2,12 +2,15 @@
 #include "kernel.h"
 
 #include "leaf.h"
+#include "series.h"
 
 #include <string.h>
 
 static const Leaf *leaf_of(const KernelNode *node) {
   if (has_children(node))
     return NULL;
+  if (node->type == KERNEL_SERIES)
+    return leaf_series();
   if (node->type == KERNEL_WHITE)
     return leaf_white();
   if (node->type == KERNEL_SAME)

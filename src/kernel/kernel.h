@@ -20,7 +20,8 @@ typedef enum {
   KERNEL_PRODUCT,
   KERNEL_WHITE,
   KERNEL_SAME, /* white, with no parameter and a variance of 1 */
-  KERNEL_EFFECT
+  KERNEL_EFFECT,
+  KERNEL_SERIES
 } KernelType;
 
 /* The most rows in a tile. */
@@ -46,6 +47,8 @@ typedef struct {
   int left, right;
   int first, n_scales, n_columns;
   const int *columns;
+  const double *constants; /* of a series leaf: see series.h */
+  int n_constants;
   const double *affine; /* NULL, or the columns' centres, then scales */
   int n_features;       /* this and the next are set by kernel_bind() */
   double *z;            /* the knots' features, ld apart */
