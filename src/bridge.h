@@ -123,6 +123,8 @@ SEXP call_bound_sites(SEXP model, SEXP rows);
 SEXP call_groups_pass1(SEXP model, SEXP state, SEXP rows);
 SEXP call_groups_pass2(SEXP model, SEXP state, SEXP rows);
 SEXP call_groups_predict(SEXP model, SEXP state, SEXP rows);
+SEXP call_series(SEXP model, SEXP rows, SEXP request);
+SEXP call_series_predict(SEXP model, SEXP rows, SEXP request);
 SEXP call_tree(SEXP model, SEXP request);
 SEXP call_neighbours(SEXP model, SEXP request);
 SEXP call_vecchia(SEXP model, SEXP rows, SEXP request);

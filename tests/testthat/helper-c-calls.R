@@ -113,5 +113,20 @@ bridge_calls <- function() {
     list(C_tree, local, near), list(C_neighbours, local, near),
     list(C_vecchia, local, rows, near), list(C_vecchia_cells, local, near),
     list(C_vecchia_predict, local, rows, near)
+  ), c_series_calls(rows))
+}
+
+# On a slope and a season that wanders.
+c_series_calls <- function(rows) {
+  rows$x <- rows$x[, 1, drop = FALSE]
+  rows[c("order", "vague", "covariance")] <-
+    list(order(rows$x), rows$trend, TRUE)
+  model <- c_model(rows$x, parameters = c(0.3, 1.5, 0.2), program = list(
+    structure(c(13L, 0L, 1L, 0L), constants = c(2, -2, 0)),
+    structure(c(13L, 2L, 0L, 0L), constants = c(6, -2, 1, 1, 1)), c(8L, 0L, 1L)
   ))
+  list(
+    list(C_series, model, rows, list(gradient = TRUE, levels = TRUE)),
+    list(C_series_predict, model, rows, rows)
+  )
 }
