@@ -24,11 +24,12 @@
 # knot can harm, is `iterative` within an evaluation, is `shardable`, and is
 # `local`, with a plan of neighbours. One that takes rows in `blocks` has no
 # `working`, and can `detach(model, state, rows)` a state from its rows.
+# A `sequential` one is a filter: see method-series.R.
 new_method <- function(..., base = NULL) {
   base <- base %||% list(
     objective = "Log marginal likelihood",
     knots = FALSE, bound = FALSE, iterative = FALSE, local = FALSE,
-    shardable = FALSE, blocks = FALSE,
+    shardable = FALSE, blocks = FALSE, sequential = FALSE,
     working = function(model, state, rows) {
       list(model = model, state = state, rows = working_rows(rows, state))
     },

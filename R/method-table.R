@@ -4,7 +4,7 @@
 gaussian_methods <- function() {
   list(
     exact = exact_method, fic = fic_method, titsias = titsias_method,
-    tight = tight_method, vecchia = vecchia_method
+    tight = tight_method, vecchia = vecchia_method, series = series_method
   )
 }
 
