@@ -138,7 +138,7 @@ term_block <- function(labels, design, frame) {
     x <- .subset2(frame, label)
     if (form$kind != "factor") {
       check_finite(x, label, frame)
-      return(as.double(x))
+      return(if (isTRUE(form$clock)) clock_seconds(x) else as.double(x))
     }
     marks <- if (isTRUE(form$cumulative)) ">=" else "=="
     0 + outer(level_codes(x, form$levels, label), indicated(form), marks)

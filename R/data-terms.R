@@ -13,6 +13,7 @@
 term_types <- function() {
   list(
     gp = list(read = read_gp, kernel = gp_kernel),
+    series = list(read = read_series, kernel = series_term_kernel),
     "|" = list(read = read_bar, kernel = bar_kernel),
     "||" = list(read = read_bar, kernel = bar_kernel)
   )

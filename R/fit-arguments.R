@@ -7,7 +7,7 @@ read_settings <- function(arguments) {
     "method"
   )
   # Whoever names one of the other methods gets the textbook model.
-  modern <- method %in% c("auto", "vecchia")
+  modern <- method %in% c("auto", "vecchia", "series")
   settings <- list(
     method = if (method %in% names(aliases)) aliases[[method]] else method,
     family = if (!eval(quote(missing(family)), arguments)) {
@@ -39,6 +39,7 @@ read_settings <- function(arguments) {
 
 # Completes and checks the settings, now that the response is known.
 with_response <- function(settings, y) {
+  settings$any_scale <- is.null(settings$family)
   settings$family <- settings$family %||% default_family(y)
   check_noise(settings$noise, settings$family)
   check_method(settings)

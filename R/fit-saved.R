@@ -36,6 +36,7 @@ new_fit <- function(problem, result, state, design, call) {
   )
   fit$copies <- result$left_out
   uncertainty <- estimate_uncertainty(problem, theta, state)
+  uncertainty$draws <- series_draws(problem, theta)
   rowless <- is_remote(problem$rows) || !problem$control$keep_data
   if (problem$method$blocks && rowless) {
     state <- problem$method$detach(model, state, problem$rows)

@@ -7,6 +7,8 @@ fit_frame <- function(read, settings, call) {
   settings <- with_terms_of(settings, read$design)
   design <- learn_design(read$design, frame, settings$family)
   check_groups(design, nrow(frame))
+  settings <- with_plain_series(settings, design)
+  design <- with_clocks(design, settings$kernel)
   rows <- encode_rows(design, frame, settings$family)
   used <- (rows$weights %||% 1) > 0
   rows <- weighted_rows(rows)
@@ -27,7 +29,11 @@ fit_problem <- function(problem, call, tracker = new_tracker(problem$control)) {
   if (!problem$method$knots) {
     check_problem_size(problem)
   }
-  found <- search_past_copies(problem)
+  found <- if (has_series(problem$kernel)) {
+    search_series(problem)
+  } else {
+    with_series_rival(problem, search_past_copies(problem))
+  }
   result <- found$result
   theta <- result$theta
   problem <- found$problem

@@ -43,7 +43,8 @@
 #'   `cbind(successes, failures)`, or proportions with trials as `weights`.
 #' @param data Data frame, list, matrix or environment with the variables; or
 #'   [sgp_shards()].
-#' @param x Vector, matrix or data frame of inputs.
+#' @param x Vector, matrix or data frame of inputs; or, without `y`, a
+#'   [time series][sgp_series].
 #' @param y Vector of responses, or a two-column matrix for `binomial()`.
 #' @param weights Numeric vector. As in [lm()], row `i` has noise variance
 #'   `noise / weights[i]`; for the other families they are as in [glm()].
@@ -52,7 +53,8 @@
 #' @param offset Numeric vector: a known part of the mean.
 #' @param ... Must be empty; the arguments after it go by their full names.
 #' @param method String: `"exact"`, `"fic"` (or `"fitc"`), `"titsias"` (or
-#'   `"vfe"`), `"tight"`, `"vecchia"` for nearest neighbours, or `"auto"`.
+#'   `"vfe"`), `"tight"`, `"vecchia"` for nearest neighbours, `"series"` for a
+#'   [time series][sgp_series], or `"auto"`.
 #' @param family Family object, function or name; see [families]. If left out,
 #'   the response's type decides.
 #' @param kernel An `"sgp_kernel"`; see [kernels]. If left out, see below.
@@ -151,7 +153,8 @@ sgp_fit.default <- function(x, y, weights = NULL, offset = NULL, ...,
   if (is.character(x) && length(x) == 1 && grepl("~", x, fixed = TRUE)) {
     abort("`x` is a formula written as text. Convert it with as.formula().")
   }
-  if (missing(y) || inherits(y, "formula") || is.null(y)) {
+  alone <- missing(y) && stats::is.ts(x)
+  if (!alone && (missing(y) || inherits(y, "formula") || is.null(y))) {
     abort(
       "`y` must hold the responses. To use a formula, put it first: ",
       "sgp_fit(y ~ x, data)."
@@ -160,7 +163,11 @@ sgp_fit.default <- function(x, y, weights = NULL, offset = NULL, ...,
   check_dots(...)
   call <- own_call(match.call(), environment())
   settings <- read_settings(environment())
-  read <- read_xy(x, y, weights, offset, settings, parent.frame())
+  read <- if (alone) {
+    read_ts(x, weights, offset, settings, parent.frame())
+  } else {
+    read_xy(x, y, weights, offset, settings, parent.frame())
+  }
   fit_frame(read, settings, call)
 }
 

@@ -45,6 +45,7 @@ given_values <- function(layout, settings) {
   start <- settings$start
   start <- start[is.na(added_prefixes(names(start))) |
     names(start) %in% layout$names | any(layout$table$leaf > 1)]
+  start <- start[!is_absent_choice(names(start), layout)]
   for (name in setdiff(names(start), layout$names)) {
     abort(
       "`start` has `", name, "`, which is not a coefficient.",

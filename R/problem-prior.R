@@ -56,7 +56,9 @@ new_prior <- function(problem) {
   df <- ifelse(roles %in% c("noise", "loading"), noise_df, weak_df)
   tilt <- replace(0 * mean, layout$noise, slopes / 2) * problem$free
   prior <- with_ranges(
-    list(mean = mean, root = root, tilt = tilt, df = df),
+    with_series_prior(
+      list(mean = mean, root = root, tilt = tilt, df = df), problem
+    ),
     problem
   )
   prior$root <- prior$root[is_searched(problem), , drop = FALSE]

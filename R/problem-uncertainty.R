@@ -6,6 +6,7 @@
 #            the `root` that turns their effects into independent ones
 #   df       of the t distribution for intervals
 #   widening   a factor for every variance, for what the mode overfits
+#   draws    for a short series, in place of the last three: see series_draws()
 
 # The hyperparameters' share of a variance is about their number over the rows'.
 # It is left out where that is under 1 in 100, or it would cost over a few
@@ -24,6 +25,9 @@ estimate_uncertainty <- function(problem, theta, state) {
   out <- list()
   out$trend <- if (!is.null(trend)) {
     trend_uncertainty(problem, theta, state, problem$rows, trend)
+  }
+  if (problem$method$sequential) {
+    return(out)
   }
   local <- !is_remote(problem$rows)
   if (!is.null(problem$prior) && local && has_few_rows(problem)) {
@@ -150,6 +154,7 @@ posterior_root <- function(hessian, prior) {
 # method is additive and the fit kept none.
 append_uncertainty <- function(old, problem, theta, state, added) {
   new <- list()
+  new$draws <- if (problem$n <= 2 * drawn_series_rows) old[["draws"]]
   if (!is.null(old$trend)) {
     rows <- if (is_additive(problem$method)) added else problem$rows
     new$trend <- trend_uncertainty(problem, theta, state, rows, old$trend)

@@ -17,9 +17,9 @@
 
 new_problem <- function(rows, reference, design, settings) {
   n <- if (is_remote(rows)) rows$n else row_count(rows)
-  problem <- base_problem(
-    NULL, choose_method(settings, n), settings$family, settings$control
-  )
+  method <- series_method_name(settings, design, rows) %||%
+    choose_method(settings, n)
+  problem <- base_problem(NULL, method, settings$family, settings$control)
   problem[c("rows", "reference", "n", "design", "settings")] <-
     list(rows, reference, n, design, settings)
   joint <- settings$kernel
@@ -60,6 +60,7 @@ with_exact_groups <- function(problem) {
 with_kernel <- function(problem, kernel) {
   settings <- problem$settings
   design <- problem$design
+  kernel <- expand_series(kernel, problem)
   kernel <- standardise_kernel(kernel, design$inputs, problem$reference$x)
   layout <- new_layout(kernel, design, problem$family)
   layout$groups <- plan_groups(
@@ -76,7 +77,7 @@ with_kernel <- function(problem, kernel) {
   fixed <- fixed_values(layout, settings$fixed)
   fixed[layout$shape] <- fixed[layout$shape] | !is.null(problem$family$held)
   problem$same <- tied_values(problem, fixed)
-  problem$scales <- data_scales(problem, fixed)
+  problem$scales <- with_series_scales(data_scales(problem, fixed), problem)
   problem$free <- free_values(problem, fixed)
   problem$prior <- if (!isFALSE(settings$prior)) new_prior(problem)
   problem

@@ -1,0 +1,99 @@
+# What a short series leaves uncertain: docs/series.md, "Intervals".
+
+is_bayesian_series <- function(problem) {
+  problem$method$sequential && !is.null(problem[["prior"]]) &&
+    problem$control$maxit > 0
+}
+
+# The problem with its trend's free coefficients integrated out, as states of
+# the filter. That spares the search those coefficients, and spares the
+# variances the bias of fitting them. `vague_basis` maps the states to the
+# trend.
+with_vague_trend <- function(problem) {
+  at <- problem$layout$trend
+  basis <- problem$scales$bases$trend
+  ranged <- any(problem$prior$root[, at] != 0)
+  if (length(basis$kept) == 0 || ranged || !is_bayesian_series(problem)) {
+    return(problem)
+  }
+  columns <- trend_columns(problem) * vague_width * sqrt(problem$scales$signal)
+  problem$vague_basis <- columns
+  problem$rows$vague <- problem$rows$trend %*% columns
+  problem$free[at] <- FALSE
+  problem
+}
+
+series_flops <- function(problem) {
+  seasons <- series_plan_of(problem$kernel)$seasons
+  states <- 4 + 2 * length(unlist(lapply(seasons, `[[`, "harmonics")))
+  12 * problem$n * (states + length(problem$layout$trend))^2
+}
+
+# Importance sampling of the variances, from the normal that fits their
+# posterior at its mode. Returns the `models`' changed parts with their
+# `weights`, the trend's `basis`, and the mean `noise` over that at the mode; or
+# NULL for a series so long that the mode will do.
+series_draws <- function(problem, theta) {
+  if (!is_bayesian_series(problem) || problem$n > drawn_series_rows ||
+    series_flops(problem) > draw_flops) {
+    return(NULL)
+  }
+  problem <- with_vague_trend(problem)
+  if (!any(problem$free) || any(problem$free[problem$layout$trend])) {
+    return(NULL)
+  }
+  packing <- unit_packing(problem, theta)
+  root <- curvature_root(problem, packing)
+  if (is.null(root)) {
+    return(NULL)
+  }
+  normals <- balanced_normals(packing$size)
+  thetas <- apply(root %*% normals, 2, packing$unpack, simplify = FALSE)
+  logs <- vapply(thetas, value_at, 0, problem = problem) +
+    colSums(normals^2) / 2
+  if (!is.finite(max(logs))) {
+    return(NULL)
+  }
+  weights <- steady_weights(logs)
+  models <- lapply(thetas[weights > 0], function(theta) {
+    model_at(problem, theta)[c("parameters", "noise", "log_noise")]
+  })
+  weights <- weights[weights > 0]
+  noise <- function(model) mean(noise_variance(model, problem$rows, NULL))
+  list(
+    models = models, weights = weights, basis = problem$vague_basis,
+    noise = sum(weights * vapply(models, noise, 0)) /
+      max(noise(model_at(problem, theta)), .Machine$double.xmin)
+  )
+}
+
+curvature_root <- function(problem, packing, step = 1e-3) {
+  slopes <- lapply(0:packing$size, function(j) {
+    theta <- packing$unpack(step * (seq_len(packing$size) == j))
+    state <- evaluate(problem, theta, gradient = TRUE)
+    if (!is.null(state)) packing$pull_back(state$gradient)
+  })
+  if (all(lengths(slopes) > 0)) {
+    hessian <- (slopes[[1]] - do.call(cbind, slopes[-1])) / step
+    prior <- problem$prior$root[, problem$free, drop = FALSE] %*% packing$map
+    # Unlike eigenvectors, Cholesky's root does not turn with the rounding.
+    t(chol(tcrossprod(posterior_root(hessian, crossprod(prior)))))
+  }
+}
+
+# Columns of standard normals whose mean and covariance are exact.
+balanced_normals <- function(size) {
+  count <- max(draw_pairs, size)
+  half <- matrix(stats::qnorm(private_uniform(count * size, 24)), count)
+  half <- t(qr.Q(qr(half))) * sqrt(count)
+  cbind(half, -half)
+}
+
+# Capped so that no one draw decides (Ionides 2008), and without the draws that
+# would cost a pass to no effect.
+steady_weights <- function(logs) {
+  weights <- exp(logs - max(logs))
+  weights <- pmin(weights, mean(weights) * sqrt(length(weights)))
+  weights[weights < mean(weights) / 10] <- 0
+  weights / sum(weights)
+}
