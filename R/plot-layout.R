@@ -5,6 +5,7 @@ panel_kinds <- function(panels) vapply(panels, `[[`, "", "kind")
 draw_panel <- function(panel, style, legend) {
   draw <- switch(panel$kind,
     slice = draw_slice,
+    fan = draw_fan,
     map = draw_map,
     effects = draw_effects,
     residuals = draw_residuals,
