@@ -109,7 +109,11 @@ plot.sgp_fit <- function(x, which = "fit", ..., inputs = NULL, level = 0.95,
       qq = stats::setNames(list(residual_panel(fit, kind)), kind),
       path = list(path = path_panel(fit)),
       groups = effect_panels(fit, inputs, level),
-      term_panels(fit, view, kind, style, level)
+      if (wants_fan(fit, kind, view)) {
+        fan_panels(fit, style, level)
+      } else {
+        term_panels(fit, view, kind, style, level)
+      }
     )
   }))
   if (!is.null(style$zlim) && !"map" %in% panel_kinds(panels)) {

@@ -85,7 +85,7 @@ fitted.sgp_fit <- function(object, ...) {
   check_dots(...)
   fit <- check_fit(object, "object")
   frame_of(fit, "fitted()")
-  predict.sgp_fit(fit)
+  as_past(predict.sgp_fit(fit), fit)
 }
 
 #' @rdname sgp_methods

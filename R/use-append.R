@@ -10,7 +10,8 @@
 #'
 #' @param fit An `"sgp_fit"`.
 #' @param newdata Data frame with the inputs and the response, or inputs as for
-#'   [predict()][predict.sgp_fit] with `y`. Incomplete rows are left out, as
+#'   [predict()][predict.sgp_fit] with `y`. A fit of a `ts` takes a `ts`.
+#'   Incomplete rows are left out, as
 #'   missing values were in the fit.
 #' @param ... Must be empty.
 #' @param y,weights,offset Vectors or `NULL`: these parts of the new rows, if
@@ -29,6 +30,7 @@ sgp_append <- function(fit, newdata, ..., y = NULL, weights = NULL,
   if (missing(newdata)) {
     abort("`newdata` must hold the rows to add.")
   }
+  newdata <- later_rows(fit, newdata)
   new <- read_observations(fit$design, newdata, y, weights, offset, TRUE)
   if (!is.null(fit$layout[["groups"]])) {
     return(append_groups(fit, new))

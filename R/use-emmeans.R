@@ -35,13 +35,17 @@ emm_basis.sgp_fit <- function(object, trms, xlev, grid, ...) {
   check_grid_arguments(...)
   at <- grid_moments(fit, grid)
   hook <- function(object, ...) mend_grid(object, fit, grid, at$offset)
+  misc <- emmeans::.std.link.labels(family(fit), list(postGridHook = hook))
+  if (fit$family$family == "power") {
+    misc$tran <- stats::power(family_of(fit$family)$power)
+  }
   list(
     X = diag(nrow(grid)), bhat = at$mean, nbasis = matrix(NA), V = at$cov,
     dffun = function(k, dfargs) dfargs$find(k, dfargs),
     dfargs = list(
       find = contrast_df, df = fit$uncertainty[["df"]] %||% Inf, few = at$few
     ),
-    misc = emmeans::.std.link.labels(family(fit), list(postGridHook = hook))
+    misc = misc
   )
 }
 

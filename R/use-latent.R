@@ -16,6 +16,9 @@ term_of <- function(fit, kept, trend) {
 # coefficients add.
 latent_of <- function(fit, rows, variance = TRUE, term = whole_term,
                       class = 1) {
+  if (!is.null(fit$uncertainty[["draws"]])) {
+    return(averaged_latent(fit, rows, list(variance = variance), term))
+  }
   problem <- problem_of(fit)
   theta <- theta_of(fit)
   at <- function(values, alpha, variance = FALSE, trend = NULL) {
@@ -57,6 +60,13 @@ latent_of <- function(fit, rows, variance = TRUE, term = whole_term,
   )
 }
 
+# As latent_of(), averaged over the draws of a series.
+averaged_latent <- function(fit, rows, wanted, term) {
+  fit_method(fit)$average(
+    model_of(fit), fit$posterior, fit$uncertainty$draws, rows, term, wanted
+  )
+}
+
 class_trend <- function(fit, class) {
   trend <- fit$uncertainty$trend
   if (!is.null(trend) && fit$layout$classes > 1) {
@@ -71,7 +81,9 @@ shape_of <- function(fit) {
   if (length(fit$layout$shape)) fit$coefficients[[fit$layout$shape]]
 }
 
-widening <- function(fit) fit$uncertainty$widening %||% 1
+widening <- function(fit) {
+  fit$uncertainty$widening %||% fit$uncertainty$draws$noise %||% 1
+}
 
 # At the rows of a frame, in pieces that bound the memory.
 latent_at <- function(fit, frame, variance = TRUE, noise = FALSE,
@@ -109,6 +121,10 @@ latent_at <- function(fit, frame, variance = TRUE, noise = FALSE,
 
 latent_covariance <- function(fit, frame, class = 1) {
   rows <- encode_predictors(fit$design, frame, noise = FALSE)
+  if (!is.null(fit$uncertainty[["draws"]])) {
+    wanted <- list(variance = TRUE, covariance = TRUE)
+    return(averaged_latent(fit, rows, wanted, whole_term)$covariance)
+  }
   latent <- latent_of(fit, rows, class = class)
   state <- class_state(fit$posterior, class)
   model <- model_of(fit)

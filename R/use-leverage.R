@@ -7,7 +7,7 @@ row_leverage <- function(fit, rows, at = seq_len(row_count(rows))) {
   if (row_count(rows) != fit$nobs) {
     abort_damaged("model")
   }
-  fit$uncertainty$hyper <- NULL
+  fit$uncertainty[c("hyper", "draws")] <- NULL
   some <- take_rows(rows, at)
   by_class(fit$layout$classes, function(k) {
     out <- fit_method(fit)$leverage(model_of(fit), fit$posterior, rows, at, k)

@@ -44,6 +44,8 @@
 #'   none, which gives the population's curve and needs no group column; or a
 #'   formula of those to keep, such as `~(1 | g)`. What is left out adds no
 #'   variance, so for a new subject's interval give a new level instead.
+#' @param n.ahead Whole number or `NULL`: for a [time series][sgp_series], how
+#'   many steps to carry it on. `newdata` then holds any other variables.
 #' @return A vector; or with `interval`, a matrix with columns `fit`, `lwr` and
 #'   `upr`. With `se.fit` or `cov`, a list of that as `fit`, the numeric vector
 #'   `se.fit` and, for `cov`, the matrix `cov`; beyond `gaussian()`, the numeric
@@ -75,9 +77,17 @@ predict.sgp_fit <- function(object, newdata,
                             interval = c("none", "confidence", "prediction"),
                             level = 0.95, cov = FALSE, ..., weights = NULL,
                             offset = NULL,
-                            re.form = NULL) { # nolint: object_name.
+                            re.form = NULL, # nolint: object_name.
+                            n.ahead = NULL) { # nolint: object_name.
   check_dots(...)
   fit <- with_re_form(check_fit(object, "object"), re.form)
+  if (!is.null(n.ahead)) {
+    future <- future_frame(fit, n.ahead, if (!missing(newdata)) newdata)
+    return(as_future(fit, future, predict.sgp_fit(
+      fit, future, type, se.fit, interval, level, cov,
+      weights = weights, offset = offset
+    )))
+  }
   type <- check_choice(type, c("response", "link", "class", "terms"), "type")
   interval <- check_choice(
     interval, c("none", "confidence", "prediction"), "interval"
@@ -242,6 +252,9 @@ point_prediction <- function(fit, latent, type) {
 
 interval_ends <- function(fit, latent, type, interval, level, weights) {
   family <- family_of(fit$family)
+  if (type == "link" && isTRUE(family$powered)) {
+    family <- scale_family(1)
+  }
   scale <- if (type == "link") identity else family$inverse
   lapply(c(1 - level, 1 + level) / 2, function(p) {
     if (interval == "prediction") {

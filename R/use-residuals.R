@@ -11,9 +11,8 @@ residuals.sgp_fit <- function(object, type = NULL, ...) {
   )
   own <- fitted_comparison(fit, "residuals()")
   residuals <- residuals_of(own, family(fit), type)
-  stats::naresid(
-    fit$na.action, stats::setNames(residuals, row.names(fit$model))
-  )
+  names(residuals) <- row.names(fit$model)
+  as_past(stats::naresid(fit$na.action, residuals), fit)
 }
 
 usual_residuals <- function(fit) {

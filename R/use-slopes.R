@@ -154,6 +154,7 @@ pair_difference <- function(x) {
 }
 
 difference_sd <- function(fit, pairs, term, class) {
+  fit$uncertainty$draws <- NULL
   model <- model_of(fit)
   model$cross <- model$parameters * term$kernel
   given <- fit_method(fit)$covariance(
@@ -175,7 +176,8 @@ smooth_term <- function(fit, moved) {
   types <- vapply(leaves, `[[`, "", "type")
   reads <- reads & types != "constant"
   halves <- vapply(leaves, function(leaf) identical(leaf[["nu"]], 0.5), NA)
-  rough <- reads & (types == "white" | halves)
+  walks <- vapply(leaves, is_series_leaf, NA)
+  rough <- reads & (types == "white" | halves | walks)
   owners <- sum_terms(fit$kernel)
   if (!any(rough) || any(reads & !owners %in% owners[rough])) {
     term_of(fit, !rough, trend = 1)

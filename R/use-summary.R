@@ -60,7 +60,8 @@ describe_fit <- function(fit) {
     effects = if (length(bars_of(fit$design))) VarCorr.sgp_fit(fit),
     tabled = fit$layout$names[which(fit$layout$table$type == "effect")],
     classes = fit$design$classes, response = fit$design$response,
-    added = if (isTRUE(fit$kernel$automatic)) {
+    series = describe_series(fit),
+    added = if (isTRUE(fit$kernel$automatic) && !has_series(fit$kernel)) {
       describe_terms(fit$kernel, fit$design$inputs)
     },
     ordered = Filter(function(label) {
@@ -130,6 +131,9 @@ print_heading <- function(x) {
   writeLines(utils::head(deparse(x$call), 8))
   cat("\n")
   say("Kernel: ", kernel_text(x$kernel))
+  for (sentence in x[["series"]]) {
+    say(sentence)
+  }
   if (length(x$added)) {
     say("The data called for ", enumerate(x$added, quote = ""), ".")
   }

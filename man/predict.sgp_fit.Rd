@@ -15,7 +15,8 @@
   ...,
   weights = NULL,
   offset = NULL,
-  re.form = NULL
+  re.form = NULL,
+  n.ahead = NULL
 )
 }
 \arguments{
@@ -52,6 +53,9 @@ columns that it was computed from.}
 none, which gives the population's curve and needs no group column; or a
 formula of those to keep, such as \code{~(1 | g)}. What is left out adds no
 variance, so for a new subject's interval give a new level instead.}
+
+\item{n.ahead}{Whole number or \code{NULL}: for a \link[=sgp_series]{time series}, how
+many steps to carry it on. \code{newdata} then holds any other variables.}
 }
 \value{
 A vector; or with \code{interval}, a matrix with columns \code{fit}, \code{lwr} and

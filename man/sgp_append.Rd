@@ -10,7 +10,8 @@ sgp_append(fit, newdata, ..., y = NULL, weights = NULL, offset = NULL)
 \item{fit}{An \code{"sgp_fit"}.}
 
 \item{newdata}{Data frame with the inputs and the response, or inputs as for
-\link[=predict.sgp_fit]{predict()} with \code{y}. Incomplete rows are left out, as
+\link[=predict.sgp_fit]{predict()} with \code{y}. A fit of a \code{ts} takes a \code{ts}.
+Incomplete rows are left out, as
 missing values were in the fit.}
 
 \item{...}{Must be empty.}

@@ -47,7 +47,8 @@ sgp_fit(x, ...)
 )
 }
 \arguments{
-\item{x}{Vector, matrix or data frame of inputs.}
+\item{x}{Vector, matrix or data frame of inputs; or, without \code{y}, a
+\link[=sgp_series]{time series}.}
 
 \item{...}{Must be empty; the arguments after it go by their full names.}
 
@@ -70,7 +71,8 @@ character with two values (the second is success),
 \item{offset}{Numeric vector: a known part of the mean.}
 
 \item{method}{String: \code{"exact"}, \code{"fic"} (or \code{"fitc"}), \code{"titsias"} (or
-\code{"vfe"}), \code{"tight"}, \code{"vecchia"} for nearest neighbours, or \code{"auto"}.}
+\code{"vfe"}), \code{"tight"}, \code{"vecchia"} for nearest neighbours, \code{"series"} for a
+\link[=sgp_series]{time series}, or \code{"auto"}.}
 
 \item{family}{Family object, function or name; see \link{families}. If left out,
 the response's type decides.}
