@@ -108,7 +108,7 @@ choose_blocks <- function(sets, widths, curved, x, n, split) {
         nested_homes(codes[[t]], codes[[s]], counts[t])
       }
     })
-    sizes <- tabulate(codes[[s]], counts[s]) * n / nrow(x)
+    sizes <- tabulate(codes[[s]], counts[s]) * (n / nrow(x))
     c(list(block = s), block_costs(homes, sizes, widths, counts, curved))
   })
   held <- vapply(choices, function(one) {
@@ -195,7 +195,7 @@ group_steps <- function(problem, theta, state, steps) {
   effects <- table$leaf[vapply(plan$all_effects, `[`, 0L, 2) + 1]
   for (s in seq_along(plan$sets)) {
     count <- plan$sets[[s]]$count
-    count <- min(count, max(fewest_levels, count * problem$n / plan$n))
+    count <- min(count, max(fewest_levels, count * (problem$n / plan$n)))
     for (at in plan$sets[[s]]$variances) {
       own <- table$leaf == table$leaf[at]
       spread <- theta$values[[at]] * scales$size[at] * problem$n / count
