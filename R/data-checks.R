@@ -60,6 +60,7 @@ check_reading <- function(design, label, x) {
     return(invisible())
   }
   check_level_count(levels, length(x), is.character(x), label)
+  check_columns_made(design, label, length(levels))
   # A factor, or text made from numbers, is meant as categories.
   sources <- vapply(design$columns[variable$needs], function(form) {
     is.null(form) || form$kind == "factor"
@@ -79,7 +80,7 @@ check_reading <- function(design, label, x) {
 check_level_count <- function(levels, n, text, label) {
   count <- length(levels)
   numeric <- grepl("^\\W*[0-9][0-9.,' eE+-]*\\W*$", levels)
-  suspect <- count > 500 || (count > 20 && count > n / 2) ||
+  suspect <- count > max(20, n * if (text) 0.5 else 0.8) ||
     (mean(numeric) > 0.7 && (text && count > 20 || count > max(4, 0.8 * n)))
   if (suspect) {
     kind <- spelled_kind(levels) %||% "numbers"
@@ -87,8 +88,22 @@ check_level_count <- function(levels, n, text, label) {
       "`", label, "` is not numeric, and has ", format_count(count),
       " different values in ", counted(n, "row"), ", such as ",
       quoted(levels[first_unreadable(levels)]), ". If these are ", kind, ", ",
-      conversion_advice(kind), "; if they are labels, merge some or leave the ",
-      "column out."
+      conversion_advice(kind), "; if they are labels, use (1 | ", label,
+      "), merge some or leave the column out."
+    )
+  }
+}
+
+# Only the kernel can take a factor as codes.
+check_columns_made <- function(design, label, count) {
+  linear <- c(
+    design$trend$labels, design$log_noise$labels, slope_labels(design),
+    unlist(design$terms[lengths(design$terms) > 1]), design$response
+  )
+  if (count > most_indicators[["always"]] && label %in% linear) {
+    abort(
+      "`", label, "` has ", counted(count, "level"), ", too many for a column ",
+      "each. Make it a group, as in (1 | ", label, "), or merge some."
     )
   }
 }

@@ -94,13 +94,14 @@ read_xy <- function(x, y, weights, offset, settings, caller) {
 }
 
 # Completes a design from the rows that will be fitted.
-learn_design <- function(design, frame, family) {
+learn_design <- function(design, frame, settings) {
   for (label in names(design$variables)) {
     form <- form_of(frame[[label]], label)
     read <- !is_only_group(design, label)
     if (form$kind == "factor" && label != design$response && read) {
       form$levels <- levels_of(frame[[label]])
       form$cumulative <- isTRUE(design$ordinal) && form$ordered &&
+        length(form$levels) <= most_indicators[["always"]] &&
         is_scale(form$levels)
     }
     design$variables[[label]]$form <- form
@@ -108,7 +109,9 @@ learn_design <- function(design, frame, family) {
       check_reading(design, label, frame[[label]])
     }
   }
-  design$classes <- family$classes(frame[[design$response]], design$response)
+  design$classes <- settings$family$classes(
+    frame[[design$response]], design$response
+  )
   for (part in intersect(c("trend", "log_noise"), names(design))) {
     design[[part]] <- learn_linear(design[[part]], part, design, frame)
   }
@@ -118,7 +121,7 @@ learn_design <- function(design, frame, family) {
       design$added[[i]]$slopes <- learn_linear(bar$slopes, "bar", design, frame)
     }
   }
-  design <- learn_levels(design, frame)
+  design <- with_coded_factors(learn_levels(design, frame), settings)
   design$inputs <- input_names(design)
   design
 }

@@ -98,11 +98,22 @@ input_names <- function(design) {
     Reduce(function(a, b) outer(a, b, paste, sep = ":"), own)
   })
   terms <- vapply(design$terms, paste, "", collapse = ":")
+  coded <- vapply(terms, function(term) {
+    isTRUE(design$variables[[term]]$form$coded)
+  }, NA)
+  indicators <- if (any(coded)) {
+    names <- utils::relist(make.unique(unlist(names)), lapply(names, c))
+    rep(replace(names, !coded, list(NULL)), ifelse(coded, 1, lengths(names)))
+  }
+  names[coded] <- terms[coded]
   others <- bar_inputs(design)
   inputs <- stats::setNames(
     c(make.unique(as.character(unlist(names))), others),
     c(rep(terms, lengths(names)), others)
   )
+  if (any(coded)) {
+    attr(inputs, "indicators") <- c(indicators, vector("list", length(others)))
+  }
   if (length(others) || !is.null(design[["added"]])) {
     plain <- vapply(design[["plain"]], paste, "", collapse = ":")
     attr(inputs, "joint") <- which(names(inputs) %in% plain)
@@ -140,8 +151,12 @@ term_block <- function(labels, design, frame) {
       check_finite(x, label, frame)
       return(if (isTRUE(form$clock)) clock_seconds(x) else as.double(x))
     }
+    codes <- level_codes(x, form$levels, label)
+    if (isTRUE(form$coded) && length(labels) == 1) {
+      return(as.double(order(indicated(form))[codes]))
+    }
     marks <- if (isTRUE(form$cumulative)) ">=" else "=="
-    0 + outer(level_codes(x, form$levels, label), indicated(form), marks)
+    0 + outer(codes, indicated(form), marks)
   })
   Reduce(function(a, b) {
     b <- matrix(b, nrow(frame))

@@ -17,14 +17,15 @@ new_fit <- function(problem, result, state, design, call) {
     format = fit_format, call = call, method = problem$method$name,
     family = problem$family[c("family", "link")],
     design = design, layout = layout,
-    kernel = kernel_at(problem$kernel, layout$table, theta$values),
+    kernel = kernel_at(problem$kernel, layout$table, theta$values, design$inputs),
     coefficients = theta$values, free = problem$free,
     same = problem$same, prior = problem$prior,
     aliased = problem$scales$aliased, free_knots = problem$free_knots,
     knots = name_knots(
       theta$knots %||% problem$method$points(state, problem$rows)
     ),
-    initial_knots = name_knots(result$initial),
+    initial_knots = with_indicators(name_knots(result$initial), design$inputs),
+    units = problem$scales$unit,
     least_noise = problem$least_noise,
     sigma = sqrt(mean(noise_variance(model, problem$reference, NULL))),
     convergence = list(
@@ -130,7 +131,7 @@ is_sound_layout <- function(x, fit) {
     all(vapply(x[parts], is.integer, NA)) &&
     all(
       identical(unlist(x[parts], use.names = FALSE), at),
-      identical(x$positive, at %in% setdiff(
+      has_parts(x$table, "role") && identical(x$positive, at %in% setdiff(
         c(x$kernel, x$noise, x$shape), which(x$table$role == "loading")
       )),
       is.null(x[["groups"]]) || is_sound_plan(x$groups),
@@ -197,6 +198,13 @@ fit_parts <- list(
 
 fit_method <- function(fit) {
   method_of(fit$method, family_of(fit$family), fit[["layout"]])
+}
+
+# The places of coef()'s values among the fit's own, by their names there.
+shown_places <- function(fit) {
+  layout <- fit$layout
+  places <- indicator_places(layout$names, layout$table, fit$design$inputs)
+  places[order(match(places, layout$shown))]
 }
 
 has_knots <- function(fit) fit_method(fit)$knots

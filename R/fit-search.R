@@ -5,7 +5,7 @@ fit_frame <- function(read, settings, call) {
   check_some_rows(nrow(frame))
   settings <- with_response(settings, frame[[read$design$response]])
   settings <- with_terms_of(settings, read$design)
-  design <- learn_design(read$design, frame, settings$family)
+  design <- learn_design(read$design, frame, settings)
   check_groups(design, nrow(frame))
   settings <- with_plain_series(settings, design)
   design <- with_clocks(design, settings$kernel)

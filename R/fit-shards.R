@@ -36,7 +36,7 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
     design$groups[[name]] <- with_new_levels(design$groups[[name]], levels)$group
   }
   recipe$family <- settings$family[c("family", "link")]
-  design <- learn_design(design, frame, settings$family)
+  design <- learn_design(design, frame, settings)
   reference <- weighted_rows(encode_rows(design, frame, settings$family))
   check_some_rows(row_count(reference))
   rows <- remote_rows(
@@ -164,9 +164,9 @@ abort_resumable <- function(e, theta, design) {
     class = setdiff(class(e), c("sgp_error", "error", "condition")),
     fields = list(
       shards = e$shards, start = theta$values,
-      knots = structure(
+      knots = with_indicators(structure(
         theta$knots, dimnames = list(NULL, as.vector(design$inputs))
-      )
+      ), design$inputs)
     )
   )
 }

@@ -10,7 +10,9 @@
 #' [sparsegp-package] says which method to choose.
 #'
 #' Factors, characters and logicals become an indicator column for each level,
-#' or a single one if there are two. A `Date` counts days, a `POSIXct` seconds,
+#' or a single one if there are two. A factor may have any number of levels:
+#' under priors its cost does not grow with them, and over 500 always share one
+#' length-scale. A `Date` counts days, a `POSIXct` seconds,
 #' and a `difftime` its own units.
 #'
 #' @section Priors:

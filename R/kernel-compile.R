@@ -68,12 +68,14 @@ new_node <- function(type, fields) {
 leaf_node <- function(leaf, inputs, table, number) {
   columns <- leaf_columns(leaf, inputs)
   scales <- table$leaf == number & table$role %in% c("lengthscale", "loading")
-  structure(
+  node <- structure(
     as.integer(
       c(type_code(leaf), sum(table$leaf < number), sum(scales), columns - 1)
     ),
-    affine = leaf_affine(leaf, length(columns)), constants = leaf[["constants"]]
+    affine = leaf_affine(leaf, length(by_indicator(columns, inputs))),
+    constants = leaf[["constants"]]
   )
+  with_code_tables(node, leaf, columns, inputs)
 }
 
 # A linear leaf's centres and then its scales, if it has any.
@@ -96,14 +98,17 @@ leaf_affine <- function(leaf, count) {
 # Turns `centre = TRUE` and `scale = TRUE` into the numbers for these points.
 standardise_kernel <- function(kernel, inputs, x) {
   map_leaves(kernel, function(leaf, number) {
-    columns <- leaf_columns(leaf, inputs)
+    if (!isTRUE(leaf$centre) && !isTRUE(leaf$scale)) {
+      return(leaf)
+    }
+    moments <- unname(input_moments(x, leaf_columns(leaf, inputs), inputs))
     if (isTRUE(leaf$centre)) {
-      leaf$centre <- vapply(columns, function(j) mean(x[, j]), 0)
+      leaf$centre <- moments[, 1]
     }
     if (isTRUE(leaf$scale)) {
-      sd <- vapply(columns, function(j) stats::sd(x[, j]), 0)
+      sd <- moments[, 2]
       # So large that a constant column changes nothing.
-      size <- abs(unname(x[1, columns]))
+      size <- moments[, 3]
       leaf$scale <- ifelse(sd > 1e-15 * size & !is.na(sd), sd, 1e8 * (1 + size))
     }
     leaf
@@ -143,6 +148,9 @@ leaf_parameters <- function(leaf, columns, inputs) {
       return(loading_parameters(leaf, given, columns))
     }
     each <- role == "lengthscale" && leaf$ard
+    if (each) {
+      given <- shared_lengths(given, columns, inputs)
+    }
     list(
       name = if (each) paste0(role, ".", inputs[columns]) else role,
       role = rep(role, if (each) length(columns) else 1),
@@ -165,35 +173,15 @@ loading_parameters <- function(leaf, given, columns) {
   )
 }
 
-by_input <- function(lengthscale, inputs) {
-  if (length(lengthscale) == 1) {
-    return(rep(lengthscale, length(inputs)))
-  }
-  if (length(lengthscale) != length(inputs)) {
-    abort(
-      "`lengthscale` has ", length(lengthscale), " values, but the kernel has ",
-      counted(length(inputs), "input"), ": ", enumerate(inputs), ". Give one ",
-      "value, or one for each."
-    )
-  }
-  if (is.null(names(lengthscale))) {
-    return(lengthscale)
-  }
-  labels <- sub("^(\\w+\\.)?lengthscale\\.", "", names(lengthscale))
-  if (!setequal(labels, inputs)) {
-    abort(
-      "`lengthscale` is named ", enumerate(labels), ", but the kernel's ",
-      "inputs are ", enumerate(inputs), ". Match the names, or drop them."
-    )
-  }
-  lengthscale[match(inputs, labels)]
-}
-
 # The kernel with these parameter values written into it.
-kernel_at <- function(kernel, compiled, values) {
+kernel_at <- function(kernel, compiled, values, inputs = NULL) {
   map_leaves(kernel, function(leaf, number) {
     own <- which(compiled$leaf == number)
     parts <- split(unname(values[own]), compiled$role[own])
+    if (leaf$ard && !is.null(attr(inputs, "indicators"))) {
+      at <- by_indicator(leaf_columns(leaf, inputs), inputs)
+      parts$lengthscale <- parts$lengthscale[at]
+    }
     leaf$parameters <- parts[names(leaf$parameters)]
     leaf
   })

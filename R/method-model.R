@@ -70,6 +70,7 @@ model_at <- function(problem, theta) {
     noise = if (identical(noise, 0)) problem$least_noise else noise,
     log_noise = values[layout$log_noise],
     trend = values[layout$trend],
+    levels = layout[["levels"]],
     shape = if (length(layout$shape)) values[[layout$shape]],
     classes = layout$classes, memo = problem[["memo"]],
     points = problem[["points"]], shards = problem[["shards"]],

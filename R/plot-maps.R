@@ -18,8 +18,9 @@ map_panel <- function(scene, axes, style, size = 120) {
     panel$fade <- map_fade(scene, panel)
   }
   panel$knots <- map_knots(scene, panel, theta_of(fit)$knots)
-  if (!identical(fit$initial_knots, fit$knots)) {
-    panel$start <- map_knots(scene, panel, fit$initial_knots)
+  initial <- with_codes(fit$initial_knots, fit$design$inputs)
+  if (!identical(initial, fit$knots)) {
+    panel$start <- map_knots(scene, panel, initial)
   }
   panel
 }

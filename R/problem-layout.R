@@ -2,6 +2,7 @@
 
 new_layout <- function(kernel, design, family) {
   table <- compile_kernel(kernel, design$inputs)
+  counts <- code_counts(design$inputs)
   varying <- !is.null(design$log_noise)
   parts <- list(
     kernel = table$name,
@@ -30,7 +31,8 @@ new_layout <- function(kernel, design, family) {
       shown = order(added, part == "trend"), classes = classes,
       program = table$program,
       table = table[names(table) != "program"]
-    )
+    ),
+    if (any(counts > 0)) list(levels = counts)
   )
 }
 
@@ -125,4 +127,23 @@ has_white <- function(layout) any(layout$table$type == "white")
 is_intercept <- function(layout) {
   seq_along(layout$names) %in% layout$trend &
     endsWith(layout$names, "(Intercept)")
+}
+
+# The settings with a coded factor's one name for those of its indicators.
+with_shared_names <- function(settings, layout, inputs) {
+  if (is.null(layout[["levels"]])) {
+    return(settings)
+  }
+  places <- indicator_places(layout$names, layout$table, inputs)
+  shared <- function(x) ifelse(x %in% names(places), layout$names[places[x]], x)
+  start <- settings$start
+  if (length(start)) {
+    names(start) <- shared(names(start))
+    for (name in names(which(start != start[names(start)]))) {
+      abort_unshared(sub(".*lengthscale[.]", "", name))
+    }
+    settings$start <- start[!duplicated(names(start))]
+  }
+  settings$fixed <- as.character(shared(settings$fixed))
+  settings
 }

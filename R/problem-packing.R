@@ -125,6 +125,7 @@ knot_lengths <- function(problem, theta) {
   }
   reach <- pmax(3 * scales$spread, outside %||% 0) * (scales$spread > 0)
   reach[-smooth_columns(problem)] <- 0
+  reach[problem$layout[["levels"]] > 0] <- 0
   kernel_lengths(problem$layout$table, theta$values, reach)
 }
 

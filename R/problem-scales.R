@@ -41,12 +41,12 @@ row_scales <- function(problem, fixed) {
   })
   shape <- if (length(layout$shape)) problem$family$shape$unit(rows)
   c(
-    input_scales(rows$x), list(bases = bases, shape = shape),
-    plain_trend(problem)
+    input_scales(rows$x, layout[["levels"]]),
+    list(bases = bases, shape = shape), plain_trend(problem)
   )
 }
 
-input_scales <- function(x) {
+input_scales <- function(x, levels = NULL) {
   columns <- vapply(seq_len(ncol(x)), function(j) {
     column <- x[, j]
     ends <- range(column)
@@ -58,6 +58,8 @@ input_scales <- function(x) {
     c(ends, if (diff(ends) > 8e-16 * max(abs(ends))) spread else 0)
   }, numeric(3))
   spread <- columns[3, ]
+  # As that of the indicators together.
+  spread[levels > 0] <- pmin(1, sqrt(as.double(levels[levels > 0])) / 2)
   check_magnitude((columns[2, ] - columns[1, ])[spread != 0], "An input")
   list(lower = columns[1, ], upper = columns[2, ], spread = spread)
 }
@@ -87,10 +89,15 @@ kernel_units <- function(problem, scales) {
     # Enough for the input that varies least: too small a start has no gradient.
     # But not so much that rounding in the largest input swamps the response.
     columns <- table$columns[[i]]
+    columns <- columns[by_indicator(columns, problem$design$inputs)]
+    coded <- code_counts(problem$design$inputs)[columns] > 0
     affine <- leaf_affine(leaves[[table$leaf[i]]], length(columns))
     affine <- matrix(affine %||% rep(0:1, each = length(columns)), ncol = 2)
-    own <- scales$spread[columns] / affine[, 2]
-    ends <- cbind(scales$lower[columns], scales$upper[columns]) - affine[, 1]
+    own <- replace(scales$spread[columns], coded, 0.5) / affine[, 2]
+    ends <- cbind(
+      replace(scales$lower[columns], coded, 0),
+      replace(scales$upper[columns], coded, 1)
+    ) - affine[, 1]
     largest <- sum((pmax(ends[, 1], -ends[, 1], ends[, 2]) / affine[, 2])^2)
     size[i] <- if (!is.null(leaves[[table$leaf[i]]]$scale)) {
       sum(own^2)

@@ -20,6 +20,7 @@ new_problem <- function(rows, reference, design, settings) {
   method <- series_method_name(settings, design, rows) %||%
     choose_method(settings, n)
   problem <- base_problem(NULL, method, settings$family, settings$control)
+  settings["knots"] <- list(completed_knots(settings$knots, design))
   problem[c("rows", "reference", "n", "design", "settings")] <-
     list(rows, reference, n, design, settings)
   joint <- settings$kernel
@@ -73,6 +74,7 @@ with_kernel <- function(problem, kernel) {
   if (regrouped) {
     problem <- with_method(problem, problem$method$name)
   }
+  settings <- with_shared_names(settings, layout, design$inputs)
   problem$given <- given_values(layout, settings)
   fixed <- fixed_values(layout, settings$fixed)
   fixed[layout$shape] <- fixed[layout$shape] | !is.null(problem$family$held)

@@ -125,8 +125,7 @@ witness_rows <- function(shard, recipe, share) {
   }, names(recipe$design$variables))
   telling <- lapply(frame[labels], function(x) {
     if (kind_of(x) == "factor") {
-      # Enough to show that there are too many levels.
-      return(utils::head(which(!duplicated(x)), 501))
+      return(which(!duplicated(x)))
     }
     x <- as.matrix(unclass(x))
     c(apply(x, 2, which.min), apply(x, 2, which.max))

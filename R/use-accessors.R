@@ -49,7 +49,9 @@ NULL
 #' @export
 coef.sgp_fit <- function(object, ...) {
   fit <- check_fit(object, "object")
-  replace(fit$coefficients, fit$aliased, NA)[fit$layout$shown]
+  shown <- shown_places(fit)
+  values <- replace(fit$coefficients, fit$aliased, NA)
+  stats::setNames(values[shown], names(shown))
 }
 
 #' @rdname sgp_methods
@@ -64,7 +66,8 @@ logLik.sgp_fit <- function(object, ...) {
 #' @importFrom stats knots
 #' @export
 knots.sgp_fit <- function(Fn, ...) { # nolint: object_name.
-  check_fit(Fn, "Fn")$knots
+  fit <- check_fit(Fn, "Fn")
+  with_indicators(fit$knots, fit$design$inputs)
 }
 
 #' @rdname sgp_methods

@@ -113,6 +113,9 @@ decode_block <- function(block, form) {
     return(factor(form$levels[codes], form$levels))
   }
   levels <- sort(enc2utf8(form$levels), method = "radix")
+  if (isTRUE(form$coded)) {
+    return(factor(levels[block], form$levels))
+  }
   if (length(levels) == 2) {
     block <- cbind(1 - block, block)
   }

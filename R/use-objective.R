@@ -82,7 +82,7 @@ sgp_inducing <- function(fit) {
   } else {
     method$inducing(model_of(fit), fit$posterior)
   }
-  c(list(knots = fit$knots), posterior)
+  c(list(knots = knots.sgp_fit(fit)), posterior)
 }
 
 #' Bounds on the exact log marginal likelihood

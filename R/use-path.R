@@ -31,10 +31,12 @@ sgp_path <- function(fit) {
     return(path$table)
   }
   values <- do.call(rbind, lapply(path$thetas, `[[`, "values"))
-  values <- values[, fit$layout$shown, drop = FALSE]
+  values <- values[, shown_places(fit), drop = FALSE]
+  colnames(values) <- names(shown_places(fit))
   knots <- lapply(path$thetas, function(theta) {
     if (!is.null(theta$knots)) {
-      structure(theta$knots, dimnames = dimnames(fit$knots))
+      own <- structure(theta$knots, dimnames = dimnames(fit$knots))
+      with_indicators(own, fit$design$inputs)
     }
   })
   structure(cbind(path$table, values), knots = knots)

@@ -58,7 +58,7 @@ describe_fit <- function(fit) {
     call = fit$call, method = fit$method, family = fit$family,
     title = fit_method(fit)$title, levels = level_counts(fit$design),
     effects = if (length(bars_of(fit$design))) VarCorr.sgp_fit(fit),
-    tabled = fit$layout$names[which(fit$layout$table$type == "effect")],
+    printed = printed_values(fit),
     classes = fit$design$classes, response = fit$design$response,
     series = describe_series(fit),
     added = if (isTRUE(fit$kernel$automatic) && !has_series(fit$kernel)) {
@@ -73,9 +73,41 @@ describe_fit <- function(fit) {
     knots = if (has_knots(fit)) nrow(fit$knots),
     neighbours = fit$posterior[["plan"]]$count,
     coefficients = coef.sgp_fit(fit),
-    held = fit$layout$names[!fit$free & !fit$aliased],
+    held = unique(shared_names(fit)[!fit$free & !fit$aliased]),
     log_lik = fit$log_lik, convergence = fit$convergence
   )
+}
+
+# The values' names, with one for a factor's indicators if they are tied.
+shared_names <- function(fit) {
+  names <- fit$layout$names
+  for (i in which(fit$same %in% fit$same[duplicated(fit$same)])) {
+    input <- fit$design$inputs[fit$layout$table$columns[[i]]]
+    stem <- substr(names[i], 1, nchar(names[i]) - nchar(input))
+    names[i] <- paste0(stem, names(input))
+  }
+  names
+}
+
+# Over a screenful of length-scales, this many are printed.
+most_printed <- c(screen = 24, lengths = 12)
+
+# Without effects, which have a table. Of very many length-scales, those stay
+# that move the kernel most over their inputs' spread.
+printed_values <- function(fit) {
+  table <- fit$layout$table
+  values <- replace(fit$coefficients, fit$aliased, NA)
+  names(values) <- shared_names(fit)
+  hidden <- c(which(duplicated(fit$same)), which(table$type == "effect"))
+  shown <- setdiff(fit$layout$shown, hidden)
+  at <- intersect(which(has_length(table)), shown)
+  spared <- NULL
+  if (length(at) > most_printed[["screen"]] && !is.null(fit[["units"]])) {
+    variances <- values[match(table$leaf[at], table$leaf)]
+    rates <- variances * (fit$units[at] / values[at])^2
+    spared <- at[order(-rates)][-seq_len(most_printed[["lengths"]])]
+  }
+  structure(values[setdiff(shown, spared)], spared = length(spared))
 }
 
 # The upper bound is loose on many rows, where the variance that the knots miss
@@ -144,11 +176,18 @@ print_heading <- function(x) {
 
 print_estimates <- function(x, digits) {
   cat("\nCoefficients", if (x$prior) " (posterior mode)", ":\n", sep = "")
-  values <- x$coefficients
-  values <- values[!names(values) %in% c(rownames(x[["trend"]]), x$tabled)]
+  values <- x[["printed"]] %||% x$coefficients
+  spared <- attr(values, "spared")
+  values <- values[!names(values) %in% rownames(x[["trend"]])]
   print(vapply(values, format, "", digits = digits),
     quote = FALSE, print.gap = 2
   )
+  if (isTRUE(spared > 0)) {
+    say(
+      "These are the length-scales that matter most; coef() has ",
+      format_count(spared), " more."
+    )
+  }
   if (length(x[["effects"]])) {
     cat("\nRandom effects:\n")
     print(x$effects, digits)
@@ -160,7 +199,7 @@ print_estimates <- function(x, digits) {
     )
   }
   if (length(x$held)) {
-    say("Not estimated: ", paste(x$held, collapse = ", "))
+    say("Not estimated: ", toString(x$held, 400))
   }
   cat("\n")
   say(fit_method(x)$objective, ": ", format_objective(x$log_lik))

@@ -43,10 +43,10 @@ tidy.sgp_fit <- function(x, conf.int = FALSE, conf.level = 0.95,
                          exponentiate = FALSE, ...) {
   fit <- check_fit(x, "x")
   estimate <- coef.sgp_fit(fit)
-  shown <- fit$layout$shown
+  shown <- shown_places(fit)
   sd <- NA * estimate
   if (check_flag(conf.int, "conf.int") || !is.null(fit[["model"]])) {
-    sd <- sqrt(diag(log_covariance(fit, "`conf.int`")))
+    sd <- log_errors(fit, "`conf.int`")
   }
   out <- data.frame(
     term = names(estimate), estimate = unname(estimate),

@@ -26,10 +26,15 @@
 vcov.sgp_fit <- function(object, complete = TRUE, ...) {
   check_dots(...)
   fit <- check_fit(object, "object")
-  shown <- fit$layout$shown
+  shown <- shown_places(fit)
+  check_memory(
+    3 * length(shown)^2, "vcov() with a row for each level", "Use confint()."
+  )
   slope <- ifelse(fit$layout$positive, fit$coefficients, 1)[shown]
   kept <- check_flag(complete, "complete") | !fit$aliased[shown]
-  covariance <- log_covariance(fit, "vcov()") * outer(slope, slope)
+  covariance <- log_covariance(fit, "vcov()")[shown, shown, drop = FALSE] *
+    outer(slope, slope)
+  dimnames(covariance) <- list(names(shown), names(shown))
   covariance[kept, kept, drop = FALSE]
 }
 
@@ -50,24 +55,30 @@ confint.sgp_fit <- function(object, parm, level = 0.95, ...) {
       )
     }
   }
-  sd <- sqrt(diag(log_covariance(fit, "confint()")))
+  sd <- log_errors(fit, "confint()")
   wald_intervals(fit, sd, level)[at, , drop = FALSE]
 }
 
+# In coef()'s order.
+log_errors <- function(fit, what) {
+  sqrt(diag(log_covariance(fit, what)))[shown_places(fit)]
+}
+
 wald_intervals <- function(fit, sd, level) {
+  shown <- shown_places(fit)
   tails <- c(1 - level, 1 + level) / 2
   df <- replace(0 * fit$coefficients + Inf, fit$layout$trend, trend_df(fit) %||% Inf)
-  shift <- sd * outer(df[fit$layout$shown], tails, function(df, p) stats::qt(p, df))
-  positive <- fit$layout$positive[fit$layout$shown]
-  values <- fit$coefficients[fit$layout$shown]
+  shift <- sd * outer(df[shown], tails, function(df, p) stats::qt(p, df))
+  positive <- fit$layout$positive[shown]
+  values <- fit$coefficients[shown]
   ends <- values + shift
   ends[positive, ] <- (values * exp(shift))[positive, ]
   percent <- format(100 * tails, trim = TRUE, scientific = FALSE, digits = 3)
-  colnames(ends) <- paste(percent, "%")
+  dimnames(ends) <- list(names(shown), paste(percent, "%"))
   ends
 }
 
-# The covariance in coef()'s order, with positive values on the log scale.
+# The covariance of the fit's values, with positive values on the log scale.
 log_covariance <- function(fit, what) {
   problem <- fitted_problem(fit, what)
   theta <- theta_of(fit)
@@ -98,7 +109,7 @@ log_covariance <- function(fit, what) {
   unknown <- fit$aliased
   unknown[fit$free] <- rowSums(packing$map[, !known, drop = FALSE] != 0) > 0
   covariance[unknown, ] <- covariance[, unknown] <- NA
-  covariance[fit$layout$shown, fit$layout$shown, drop = FALSE]
+  covariance
 }
 
 # Drops, one at a time, the coordinate that most makes the curvature flat or

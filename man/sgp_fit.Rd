@@ -133,7 +133,9 @@ the other \link{families} the first three make the linear predictor.
 \link{sparsegp-package} says which method to choose.
 
 Factors, characters and logicals become an indicator column for each level,
-or a single one if there are two. A \code{Date} counts days, a \code{POSIXct} seconds,
+or a single one if there are two. A factor may have any number of levels:
+under priors its cost does not grow with them, and over 500 always share one
+length-scale. A \code{Date} counts days, a \code{POSIXct} seconds,
 and a \code{difftime} its own units.
 }
 \section{Priors}{

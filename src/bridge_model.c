@@ -9,7 +9,7 @@
 /* A node is an integer vector: for a sum or product its type and two
  * children; for a leaf its type, first parameter, number of length-scales and
  * columns. All count from zero. A linear leaf or an effect may have the
- * attribute "affine". */
+ * attribute "affine", and a leaf on codes has "counts" and perhaps "table". */
 enum { NODE_HEAD = 3 };
 
 static int leaf_is_sound(const Kernel *kernel, const KernelNode *node) {
@@ -50,6 +50,28 @@ static const double *get_affine(SEXP code, int columns) {
   return map;
 }
 
+static void get_levels(SEXP code, KernelNode *node) {
+  SEXP levels = Rf_getAttrib(code, Rf_install("counts"));
+  if (Rf_isNull(levels))
+    return;
+  if (TYPEOF(levels) != INTSXP || XLENGTH(levels) != node->n_columns ||
+      (node->type > KERNEL_RQ && node->type != KERNEL_LINEAR))
+    reject("kernel");
+  node->levels = INTEGER_RO(levels);
+  R_xlen_t entries = 0;
+  for (int c = 0; c < node->n_columns; c++) {
+    if (node->levels[c] < 0)
+      reject("kernel");
+    entries += 2 * (R_xlen_t)node->levels[c];
+  }
+  if (node->type != KERNEL_LINEAR)
+    return;
+  SEXP table = Rf_getAttrib(code, Rf_install("table"));
+  if (TYPEOF(table) != REALSXP || XLENGTH(table) != entries)
+    reject("kernel");
+  node->table = REAL_RO(table);
+}
+
 KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
   if (TYPEOF(code) != INTSXP || XLENGTH(code) < NODE_HEAD ||
       XLENGTH(code) > INT_MAX / 4)
@@ -78,6 +100,7 @@ KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
     reject("kernel");
   if (node.type == KERNEL_LINEAR || node.type == KERNEL_EFFECT)
     node.affine = get_affine(code, node.n_columns);
+  get_levels(code, &node);
   return node;
 }
 

@@ -3,19 +3,28 @@
 
 #include "neighbours/cells.h"
 
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
-static Metric get_metric(const Context *ctx, SEXP list, int d) {
+/* The codes of a model's `levels` are as far apart as their indicators. */
+static Metric get_metric(const Context *ctx, SEXP model, SEXP list) {
+  const int d = get_inputs(model);
+  const int *const levels =
+      has(model, "levels") ? get_indices(model, "levels", (size_t)d, 0, INT_MAX)
+                           : NULL;
+  double *const caps = new_doubles(ctx, (size_t)d);
   const double *const all = get_doubles(list, "metric", (size_t)d);
   int *const columns = new_integers(ctx, (size_t)d);
   double *const weights = new_doubles(ctx, (size_t)d);
-  Metric metric = {0, columns, weights};
+  Metric metric = {0, columns, weights, levels ? caps : NULL};
   for (int c = 0; c < d; c++) {
     if (!isfinite(all[c]) || all[c] < 0)
       reject("metric");
     columns[metric.d] = c;
-    weights[metric.d] = all[c];
+    const int coded = levels && levels[c] > 0;
+    weights[metric.d] = coded ? 2 * all[c] : all[c];
+    caps[metric.d] = coded ? 2 * all[c] * all[c] : INFINITY;
     metric.d += all[c] > 0;
   }
   return metric;
@@ -25,7 +34,7 @@ Tree get_tree(const Context *ctx, SEXP model, SEXP request) {
   SEXP list = element(request, "tree");
   const Points points = get_knots(model);
   Tree tree = {.points = points,
-               .metric = get_metric(ctx, list, get_inputs(model)),
+               .metric = get_metric(ctx, model, list),
                .n = points.n,
                .depth = get_integer(list, "depth", 0, 28)};
   if (tree_leaves(&tree) > tree.n)
@@ -48,11 +57,11 @@ static void check_permutation(const Context *ctx, const int *x, int n,
 SEXP call_tree(SEXP model, SEXP request) {
   const char *names[] = {"metric", "depth", "order", "boxes", ""};
   const Points points = get_knots(model);
-  const int n = points.n, d = get_inputs(model);
+  const int n = points.n;
   if (n < 1)
     reject("knots");
   const Context *const ctx = get_context(model, 0, 2e3 * n);
-  Tree tree = tree_plan(points, get_metric(ctx, request, d), n);
+  Tree tree = tree_plan(points, get_metric(ctx, model, request), n);
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   SET_VECTOR_ELT(out, 0, element(request, "metric"));
   *put_integers(out, "depth", 1) = tree.depth;

@@ -31,6 +31,10 @@ void kernel_bind(const Context *ctx, Kernel *kernel, Points knots) {
         node->type == KERNEL_EFFECT
             ? node->n_scales + 1
             : node->n_columns * (node->type == KERNEL_PERIODIC ? 2 : 1);
+    if (node->levels && node->type == KERNEL_LINEAR)
+      node->n_features = 2 * node->n_columns + 1;
+    else if (node->levels)
+      node->caps = stationary_caps(ctx, kernel, node);
     node->z = new_zeros(ctx, area(kernel->ld, node->n_features));
   }
   kernel_rebind(kernel);

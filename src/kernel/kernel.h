@@ -50,9 +50,18 @@ typedef struct {
   const double *constants; /* of a series leaf: see series.h */
   int n_constants;
   const double *affine; /* NULL, or the columns' centres, then scales */
-  int n_features;       /* this and the next are set by kernel_bind() */
-  double *z;            /* the knots' features, ld apart */
+  /* NULL, or how many levels each column has codes for: 0 for a number. A
+   * linear leaf then has two entries of `table` for each: see linear.c. */
+  const int *levels;
+  const double *table;
+  int n_features; /* this and the next two are set by kernel_bind() */
+  double *caps;   /* NULL, or the most that each adds to a squared distance */
+  double *z;      /* the knots' features, ld apart */
 } KernelNode;
+
+static inline int levels_of(const KernelNode *node, int c) {
+  return node->levels ? node->levels[c] : 0;
+}
 
 static inline int has_children(const KernelNode *node) {
   return node->type == KERNEL_SUM || node->type == KERNEL_PRODUCT;

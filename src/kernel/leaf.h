@@ -27,6 +27,10 @@ const Leaf *leaf_white(void);
 const Leaf *leaf_same(void);
 const Leaf *leaf_effect(void);
 
+/* For a stationary leaf with `levels`. */
+double *stationary_caps(const Context *ctx, const Kernel *kernel,
+                        const KernelNode *node);
+
 /* The leaf's input c at point i, after its affine map if it has one. */
 static inline double input_feature(const KernelNode *node, Points points, int i,
                                    int c) {

@@ -1,7 +1,38 @@
-/* variance * sum(x * z), on the inputs as given or after an affine map. */
+/* variance * sum(x * z), on the inputs as given or after an affine map. A
+ * column of codes stands for its indicators: docs/derivations.md, "Factors".
+ * The table has u and t for each of its levels. */
 #include "leaf.h"
 
 #include <string.h>
+
+/* A code's u and t, or NULL for a number. Moves on to the next column's. */
+static const double *next_entry(const KernelNode *node, int c, double code,
+                                const double **table) {
+  const int count = levels_of(node, c);
+  if (count == 0)
+    return NULL;
+  const double *const own = *table;
+  *table += area(2, count);
+  return own + (code >= 1 && code <= count ? area(2, (int)code - 1) : 0);
+}
+
+/* With codes: the inputs, then each one's u, then the sum of their t. */
+static void features(const Kernel *kernel, const KernelNode *node,
+                     Points points, double *out, ptrdiff_t point_step,
+                     ptrdiff_t feature_step) {
+  input_features(kernel, node, points, out, point_step, feature_step);
+  for (int i = 0; node->levels && i < points.n; i++, out += point_step) {
+    const double *table = node->table;
+    double sum = 0;
+    for (int c = 0; c < node->n_columns; c++) {
+      const double *const own =
+          next_entry(node, c, out[c * feature_step], &table);
+      out[(node->n_columns + c) * feature_step] = own ? own[0] : 0;
+      sum += own ? own[1] : 0;
+    }
+    out[(node->n_features - 1) * feature_step] = sum;
+  }
+}
 
 static void fill(const KernelTile *tile, const KernelNode *node,
                  NodeTile *work) {
@@ -10,10 +41,18 @@ static void fill(const KernelTile *tile, const KernelNode *node,
   for (int i = 0; i < tile->rows.n; i++) {
     double *const out = work->value + area(i, tile->ld);
     const double *const x = work->x + area(i, node->n_features);
-    memset(out, 0, (size_t)tile->n_knots * sizeof(double));
-    for (int c = 0; c < node->n_features; c++)
-      tile->simd->combine(tile->n_knots, variance * x[c],
-                          z + area(c, tile->kernel->ld), 1, out, out);
+    const int last = node->n_features - 1, n = tile->n_knots;
+    memset(out, 0, (size_t)round_up(n, SIMD_PAD) * sizeof(double));
+    for (int j = 0; node->levels && j < n; j++)
+      out[j] = variance * (x[last] + z[j + area(last, tile->kernel->ld)]);
+    for (int c = 0; c < node->n_columns; c++) {
+      const double *const own = z + area(c, tile->kernel->ld);
+      if (levels_of(node, c) > 0)
+        tile->simd->matches(round_up(n, SIMD_PAD),
+                            variance * x[node->n_columns + c], own, x[c], out);
+      else
+        tile->simd->combine(n, variance * x[c], own, 1, out, out);
+    }
   }
 }
 
@@ -22,7 +61,9 @@ static void adjoint(const KernelTile *tile, const KernelNode *node,
   variance_adjoint(tile, node, work);
   for (int i = 0; i < tile->rows.n; i++) {
     const size_t at = area(i, tile->ld);
-    for (int c = 0; c < node->n_features; c++) {
+    for (int c = 0; c < node->n_columns; c++) {
+      if (levels_of(node, c) > 0)
+        continue;
       double *const dz =
           work->dz + tile->first_knot + area(c, tile->kernel->ld);
       tile->simd->combine(tile->n_knots, work->x[c + area(i, node->n_features)],
@@ -35,9 +76,11 @@ static void diagonal(const KernelTile *tile, const KernelNode *node,
                      double *out) {
   for (int i = 0; i < tile->rows.n; i++) {
     double sum = 0;
+    const double *table = node->table;
     for (int c = 0; c < node->n_columns; c++) {
       const double x = input_feature(node, tile->rows, i, c);
-      sum += x * x;
+      const double *const own = next_entry(node, c, x, &table);
+      sum += own ? own[0] + 2 * own[1] : x * x;
     }
     out[i] = tile->kernel->parameters[node->first] * sum;
   }
@@ -58,6 +101,6 @@ static void collect(const KernelTile *tile, const KernelNode *node,
 }
 
 const Leaf *leaf_linear(void) {
-  static const Leaf leaf = {input_features, fill, adjoint, diagonal, collect};
+  static const Leaf leaf = {features, fill, adjoint, diagonal, collect};
   return &leaf;
 }

@@ -28,12 +28,26 @@ static double frequency(const Kernel *kernel, const KernelNode *node) {
   return TURN / kernel->parameters[node->first + shape_index(node)];
 }
 
+/* Two levels differ in two indicators. Their codes are spread wider than that,
+ * and the cap brings them back. */
+static const double CODE_SPACING = 2, LEVELS_APART = 2;
+
+double *stationary_caps(const Context *ctx, const Kernel *kernel,
+                        const KernelNode *node) {
+  double *const caps = new_doubles(ctx, (size_t)node->n_columns);
+  for (int c = 0; c < node->n_columns; c++) {
+    const double scale = kernel->parameters[node->first + scale_index(node, c)];
+    caps[c] = node->levels[c] > 0 ? LEVELS_APART / scale / scale : INFINITY;
+  }
+  return caps;
+}
+
 static void features(const Kernel *kernel, const KernelNode *node,
                      Points points, double *out, ptrdiff_t point_step,
                      ptrdiff_t feature_step) {
   for (int c = 0; c < node->n_columns; c++) {
-    const double scale =
-        1 / kernel->parameters[node->first + scale_index(node, c)];
+    const double scale = (levels_of(node, c) > 0 ? CODE_SPACING : 1) /
+                         kernel->parameters[node->first + scale_index(node, c)];
     if (node->type != KERNEL_PERIODIC) {
       double *const to = out + c * feature_step;
       const double *const x = points.x + node->columns[c] * points.ld;
@@ -59,7 +73,8 @@ static Pairs pairs_at(const KernelTile *tile, const KernelNode *node,
                        node->z + tile->first_knot,
                        work->x + area(row, node->n_features),
                        tile->kernel->ld,
-                       tile->ld};
+                       tile->ld,
+                       node->caps};
   return pairs;
 }
 

@@ -96,12 +96,15 @@ static void divide(Division *v, int first, int end, int cuts, int inputs) {
   const int d = v->search->tree->metric.d;
   if (first == end)
     return;
-  double squares = 0;
+  double squares = 0, most = 0;
   int longest = 0;
   for (int c = 0; c < d; c++) {
     v->search->point[c] = v->centre[c];
-    squares += v->half[c] * v->half[c];
-    longest = v->half[c] > v->half[longest] ? c : longest;
+    const double square =
+        capped(&v->search->tree->metric, c, v->half[c] * v->half[c]);
+    squares += square;
+    longest = square > most ? c : longest;
+    most = fmax(most, square);
   }
   if (squares == 0 || !search_is_crowded(v->search, sqrt(squares) / RATIO)) {
     add_cell(v, first, v->centre);

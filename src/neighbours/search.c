@@ -47,7 +47,7 @@ static inline Near to_box(const Search *search, int node) {
   for (int c = 0; c < d; c++) {
     const double x = search->point[c], above = x > box[c] ? x : box[c];
     const double e = x - (above < box[d + c] ? above : box[d + c]);
-    sum += e * e;
+    sum += capped(&search->tree->metric, c, e * e);
   }
   return (Near){sum * SLACK, node};
 }
@@ -112,8 +112,8 @@ static int scan(Search *search, int leaf, double limit) {
   const double *const z =
       tree->packed ? tree->packed + area(room, d) * (size_t)leaf : search->leaf;
   search->scanned += rows;
-  const double least =
-      search->simd->nearest(room, d, z, search->point, search->distances);
+  const double least = search->simd->nearest(
+      room, d, z, search->point, tree->metric.caps, search->distances);
   return least >= limit ? 0 : rows;
 }
 

@@ -45,7 +45,10 @@ static int widest(const Tree *tree, const Entry *entries, int n, int step) {
       sum += e;
       squares += e * e;
     }
-    squares -= sum * sum / count_blocks(n, step);
+    const int count = count_blocks(n, step);
+    squares -= sum * sum / count;
+    if (tree->metric.caps)
+      squares = fmin(squares, tree->metric.caps[c] * count / 2);
     if (squares > most) {
       most = squares;
       best = c;

@@ -7,12 +7,17 @@
 
 #include <stdint.h>
 
-/* The d inputs that count in a distance, and their weights. */
+/* The d inputs that count in a distance, and their weights. Unless `caps` is
+ * NULL, it has the most that each may add to a squared distance. */
 typedef struct {
   int d;
   const int *columns;
-  const double *weights;
+  const double *weights, *caps;
 } Metric;
+
+static inline double capped(const Metric *metric, int c, double square) {
+  return metric->caps && square > metric->caps[c] ? metric->caps[c] : square;
+}
 
 static inline double coordinate(const Metric *metric, Points points, int i,
                                 int c) {

@@ -1,5 +1,17 @@
 /* The inner loops of the stationary kernels. Part of table.h. */
 
+INLINE Vec add_square(Vec sum, Vec e, const double *caps, int c) {
+  return caps ? sum + smaller(e * e, splat(caps[c])) : FMA(e, e, sum);
+}
+
+static TARGET void matches(int n, double a, const double *z, double x,
+                           double *out) {
+  for (int j = 0; j < n; j += WIDTH) {
+    const Vec e = load(z + j) - x;
+    store(out + j, load(out + j) + where_less(e * e, splat(0.5), splat(a)));
+  }
+}
+
 /* Sums of squared differences: the expanded form would lose digits. Takes
  * `vectors` vectors of knots from the jth, which share each load of a row. */
 INLINE void distances_of(const int vectors, Pairs p, int j, double *tile) {
@@ -12,7 +24,7 @@ INLINE void distances_of(const int vectors, Pairs p, int j, double *tile) {
       UNROLL
       for (int v = 0; v < vectors; v++) {
         const Vec e = load(p.z + j + v * WIDTH + c * p.ldz) - p.x[c + i * p.d];
-        sum[v][i] = FMA(e, e, sum[v][i]);
+        sum[v][i] = add_square(sum[v][i], e, p.caps, c);
       }
     }
   EACH_POINT(i) {
@@ -23,8 +35,7 @@ INLINE void distances_of(const int vectors, Pairs p, int j, double *tile) {
   }
 }
 
-static TARGET void distances(const Pairs *pairs, double *tile) {
-  const Pairs p = *pairs;
+INLINE void all_distances(Pairs p, double *tile) {
   int j = 0;
   for (; j + 2 * WIDTH <= p.m; j += 2 * WIDTH)
     distances_of(2, p, j, tile);
@@ -32,15 +43,29 @@ static TARGET void distances(const Pairs *pairs, double *tile) {
     distances_of(1, p, j, tile);
 }
 
+/* Here and below, the loops are compiled once with caps and once without. */
+static inline Pairs uncapped(Pairs p) {
+  p.caps = NULL;
+  return p;
+}
+
+static TARGET void distances(const Pairs *pairs, double *tile) {
+  if (pairs->caps)
+    all_distances(*pairs, tile);
+  else
+    all_distances(uncapped(*pairs), tile);
+}
+
 /* `vectors` vectors of points at once, so that their sums overlap. */
 INLINE Vec nearest_of(const int vectors, ptrdiff_t m, int d, const double *z,
-                      const double *x, double *out, Vec least) {
+                      const double *x, const double *caps, double *out,
+                      Vec least) {
   Vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
   for (int c = 0; c < d; c++) {
     UNROLL
     for (int v = 0; v < vectors; v++) {
       const Vec e = load(z + v * WIDTH + c * m) - x[c];
-      sum[v] = FMA(e, e, sum[v]);
+      sum[v] = add_square(sum[v], e, caps, c);
     }
   }
   UNROLL
@@ -51,14 +76,21 @@ INLINE Vec nearest_of(const int vectors, ptrdiff_t m, int d, const double *z,
   return least;
 }
 
-static TARGET double nearest(int m, int d, const double *z, const double *x,
-                             double *out) {
+INLINE Vec all_nearest(int m, int d, const double *z, const double *x,
+                       const double *caps, double *out) {
   Vec least = splat(INFINITY);
   int j = 0;
   for (; j + 4 * WIDTH <= m; j += 4 * WIDTH)
-    least = nearest_of(4, m, d, z + j, x, out + j, least);
+    least = nearest_of(4, m, d, z + j, x, caps, out + j, least);
   for (; j < m; j += WIDTH)
-    least = nearest_of(1, m, d, z + j, x, out + j, least);
+    least = nearest_of(1, m, d, z + j, x, caps, out + j, least);
+  return least;
+}
+
+static TARGET double nearest(int m, int d, const double *z, const double *x,
+                             const double *caps, double *out) {
+  const Vec least = caps ? all_nearest(m, d, z, x, caps, out)
+                         : all_nearest(m, d, z, x, NULL, out);
   double lanes[WIDTH], result = INFINITY;
   store(lanes, least);
   for (int i = 0; i < WIDTH; i++)
@@ -156,10 +188,8 @@ static TARGET void profile(const Profile *p, const Span *span) {
   }
 }
 
-static TARGET void pull(const Pairs *pairs, const double *g,
-                        const double *value, const double *slope, double *dz,
-                        double *sums) {
-  const Pairs p = *pairs;
+INLINE void pull_all(Pairs p, const double *g, const double *value,
+                     const double *slope, double *dz, double *sums) {
   Vec scale = splat(0);
   for (int j = 0; j < p.m; j += WIDTH) {
     Vec s[SIMD_POINTS];
@@ -171,11 +201,18 @@ static TARGET void pull(const Pairs *pairs, const double *g,
     for (int c = 0; c < p.d; c++) {
       const Vec z = load(p.z + j + c * p.ldz);
       Vec e[SIMD_POINTS], t[SIMD_POINTS];
+      double *const knot = dz + j + c * p.ldz, *const sum = sums + c * SIMD_PAD;
       EACH_POINT(i) {
         e[i] = z - p.x[c + i * p.d];
         t[i] = s[i] * e[i];
       }
-      double *const knot = dz + j + c * p.ldz, *const sum = sums + c * SIMD_PAD;
+      if (p.caps && p.caps[c] < INFINITY) {
+        EACH_POINT(i) {
+          t[i] = s[i] * smaller(e[i] * e[i], splat(p.caps[c]));
+        }
+        store(sum, load(sum) + ((t[0] + t[1]) + (t[2] + t[3])));
+        continue;
+      }
       store(knot, load(knot) - ((t[0] + t[1]) + (t[2] + t[3])));
       store(sum, FMA(t[0], e[0], FMA(t[1], e[1], load(sum))) +
                      FMA(t[2], e[2], t[3] * e[3]));
@@ -183,4 +220,13 @@ static TARGET void pull(const Pairs *pairs, const double *g,
   }
   double *const last = sums + p.d * SIMD_PAD;
   store(last, load(last) + scale);
+}
+
+static TARGET void pull(const Pairs *pairs, const double *g,
+                        const double *value, const double *slope, double *dz,
+                        double *sums) {
+  if (pairs->caps)
+    pull_all(*pairs, g, value, slope, dz, sums);
+  else
+    pull_all(uncapped(*pairs), g, value, slope, dz, sums);
 }

@@ -55,11 +55,13 @@ typedef struct {
 
 /* m knots against SIMD_POINTS data rows, in d features. m is a multiple of
  * SIMD_PAD. Knot j has feature c at z[j + c * ldz], row i at x[c + i * d], and
- * their pair is entry j + i * ld of a tile. */
+ * their pair is entry j + i * ld of a tile. A squared difference in feature c
+ * is cut down to caps[c], unless that is NULL. */
 typedef struct {
   int m, d;
   const double *z, *x;
   ptrdiff_t ldz, ld;
+  const double *caps;
 } Pairs;
 
 /* The same pairs, in three tiles. */
@@ -105,19 +107,22 @@ typedef struct {
   void (*combine)(int n, double a, const double *x, double b, const double *y,
                   double *out);
   void (*multiply)(int n, const double *x, const double *y, double *out);
+  /* out gains a wherever the whole numbers z and x are equal. n is a multiple
+   * of SIMD_PAD. */
+  void (*matches)(int n, double a, const double *z, double x, double *out);
   void (*distances)(const Pairs *pairs, double *tile);
   /* Turns r^2 into k in place. Unless slope is NULL it gets -2 dk/dr^2 and, for
    * RQ, shape gets dk/dlog(alpha). SE writes no slope, since that is k. */
   void (*profile)(const Profile *profile, const Span *span);
   /* With s = g * slope and e = z - x: dz (laid out as z) loses sum_i s e, and
    * the SIMD_PAD partial sums at sums[c * SIMD_PAD] gain sum s e^2 for c < d
-   * and sum g * value for c = d. */
+   * and sum g * value for c = d. A feature with a finite cap has no dz. */
   void (*pull)(const Pairs *pairs, const double *g, const double *value,
                const double *slope, double *dz, double *sums);
   /* The squared distances from x to m points laid out as Pairs has its knots,
    * m apart. Returns the least. */
   double (*nearest)(int m, int d, const double *z, const double *x,
-                    double *out);
+                    const double *caps, double *out);
   /* For n-by-n matrices, n a multiple of SIMD_PAD: a's lower triangle becomes
    * L, unless a squared pivot is not above `least`, which returns 0. Then x
    * becomes L^-1 x, or L^-T x. */

@@ -10,9 +10,9 @@
 #include "small.h"
 
 const Simd *TABLE(void) {
-  static const Simd table = {NAME,      WIDTH,      PANEL,    COLUMNS,  block,
-                             pack,      pack_right, solve,    dot,      combine,
-                             multiply,  distances,  profile,  pull,     nearest,
-                             factorise, forward,    backward, softplus, smooth};
+  static const Simd table = {
+      NAME,  WIDTH,   PANEL,     COLUMNS,  block,    pack,      pack_right,
+      solve, dot,     combine,   multiply, matches,  distances, profile,
+      pull,  nearest, factorise, forward,  backward, softplus,  smooth};
   return &table;
 }

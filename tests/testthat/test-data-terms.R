@@ -111,3 +111,15 @@ test_that("what cannot be fitted is refused with what to write", {
     sgp_fit(y ~ (1 | a) + (1 | b), crossed), "30,000 crossed", "sgp_error_size"
   )
 })
+
+test_that("knots need only the smooth terms' inputs", {
+  data <- grouped_data()
+  at <- c(0.2, 0.5, 0.9)
+  for (knots in list(at, data.frame(x = at))) {
+    fit <- fit_as_given(y ~ x + (t | b), data, knots = knots)
+    expect_equal(knots(fit)[, "x"], at)
+  }
+  fit <- fit_as_given(y ~ log(x) + (t | b), data, knots = data.frame(x = at))
+  expect_equal(knots(fit)[, 1], log(at))
+  expect_message(sgp_fit(y ~ (1 | b), data, knots = 3), "needs `knots`")
+})

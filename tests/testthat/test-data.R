@@ -314,7 +314,7 @@ test_that("an ordinal design puts near levels near", {
     read <- suppressMessages(
       read_data(y ~ a + g + a:h, data, list(), settings, NULL, baseenv())
     )
-    learn_design(read$design, read$frame, as_family("gaussian"))
+    learn_design(read$design, read$frame, list(family = as_family("gaussian")))
   }
   ordinal <- design(TRUE)
   expect_identical(ordinal$inputs, design(FALSE)$inputs)

@@ -248,7 +248,6 @@ test_that("bad settings are refused by name", {
   expect_refusal(sgp_fit(), "needs a `formula`")
   expect_refusal(sgp_fit(cars, dist ~ speed), "put it first")
   expect_refusal(sgp_fit(~speed, cars), "needs a response")
-  expect_refusal(sgp_fit(dist ~ 1, cars), "no inputs")
   expect_refusal(sgp_fit(dist ~ speed - 1, cars), "mean = ~0")
   expect_refusal(sgp_fit(dist ~ speed, "cars.csv"), "`data`")
   expect_refusal(fit(method = "sparse"), "`method`")

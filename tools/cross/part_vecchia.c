@@ -9,7 +9,7 @@ enum { COUNT = 21 };
 static Tree plant(const Case *c) {
   static const int columns[D] = {0, 1, 2};
   static const double weights[D] = {1, 0.7, 1.6};
-  Tree tree = tree_plan(c->rows.points, (Metric){D, columns, weights}, N);
+  Tree tree = tree_plan(c->rows.points, (Metric){D, columns, weights, NULL}, N);
   int *const order = new_integers(c->ctx, N);
   for (int i = 0; i < N; i++)
     order[i] = i + 1;

@@ -1,0 +1,71 @@
+# Which factors are a column of codes, in place of their indicators.
+
+# Few indicators cost little, and let knots lie between the levels. So codes are
+# for factors with more levels than this `in_all`, if the fit may do without
+# knots; otherwise for each with more than `alone`; and past `always`, even
+# where the levels could have had length-scales of their own.
+most_indicators <- c(in_all = 30, alone = 50, always = 500)
+
+with_coded_factors <- function(design, settings) {
+  labels <- unlist(design$terms[lengths(design$terms) == 1])
+  counts <- vapply(design$variables[labels], function(variable) {
+    length(variable$form$levels) * !isTRUE(variable$form$cumulative)
+  }, 0)
+  if (sum(counts) <= most_indicators[["in_all"]]) {
+    return(design)
+  }
+  knotless <- is.null(settings$family$likelihood) && is.null(settings$knots)
+  most <- if (!shares_lengths(design, settings)) {
+    most_indicators[["always"]]
+  } else if (knotless) {
+    2
+  } else {
+    most_indicators[["alone"]]
+  }
+  for (label in labels[counts > most]) {
+    design$variables[[label]]$form$coded <- TRUE
+  }
+  design
+}
+
+# Whether each factor's indicators are sure to have one length-scale, and none
+# is named or numbered.
+shares_lengths <- function(design, settings) {
+  curves <- do.call(c, lapply(bars_of(design), `[[`, "curves"))
+  kernels <- lapply(c(list(settings), design[["added"]], curves), `[[`, "kernel")
+  leaves <- do.call(c, lapply(Filter(length, kernels), kernel_leaves))
+  plain <- vapply(leaves, function(leaf) {
+    leaf$type != "periodic" && length(leaf$parameters$lengthscale) < 2 &&
+      all(leaf$columns %in% unlist(design$terms))
+  }, NA)
+  named <- c(names(settings$start), settings$fixed, names(settings$prior))
+  knots <- settings$knots
+  knots <- if (inherits(knots, "sgp_knots")) knots[["start"]] else knots
+  all(
+    !isFALSE(settings$prior), plain, !grepl("lengthscale[.]", named),
+    length(unlist(knots)) < 2
+  )
+}
+
+# Locations of knots with the columns that a user need not give: a factor's
+# codes for its indicators, and zeros for those of the bars.
+completed_knots <- function(x, design) {
+  inputs <- design$inputs
+  own <- seq_len(length(inputs) - length(bar_inputs(design)))
+  wide <- indicator_names(own, inputs)
+  located <- is.data.frame(x) || is.atomic(x) && length(x) + is.matrix(x) > 1
+  if (!located || identical(wide, as.vector(inputs)) || length(own) == 0 ||
+    all(inputs %in% colnames(x))) {
+    return(x)
+  }
+  numeric <- all(vapply(as.data.frame(x), is.numeric, NA))
+  if (numeric && all(wide %in% (colnames(x) %||% if (NCOL(x) == length(wide)) wide))) {
+    x <- as.matrix(x)
+    x <- if (is.null(colnames(x))) x else x[, wide, drop = FALSE]
+    x <- cbind(x, matrix(0, nrow(x), length(inputs) - length(own)))
+    return(unname(with_codes(x, inputs)))
+  }
+  design$muted <- bar_inputs(design)
+  frame <- read_newdata(design, x, unique(unlist(design$terms)), source = "`knots`")
+  encode_inputs(design, frame)
+}
