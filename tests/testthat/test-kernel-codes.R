@@ -89,6 +89,7 @@ test_that("print() shows a shared length-scale once, and a screen of many", {
     expect_match(text, "lengthscale.site ")
   }
   x <- random_inputs(80, 30)
-  fit <- sgp_fit(x, sin(2 * x[, 29]), kernel = kernel_se())
+  lengths <- replace(rep(9, 30), 29, 1)
+  fit <- fit_as_given(x, sin(2 * x[, 29]), kernel = kernel_se(lengths))
   expect_output(print(fit), "lengthscale.x29 .*has\\s+18\\s+more")
 })
