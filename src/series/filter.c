@@ -71,8 +71,7 @@ static void visit(const Series *series, int event, Belief *now,
   space_loading(space, s, event < 0 ? series->kept : NULL, h);
   for (int c = 0; c < space->q; c++)
     h[m - space->q + c] = times->design[i + area(c, times->n)];
-  for (int j = 0; j < m; j++)
-    ph[j] = simd->dot(m, now->p + area(j, m), h);
+  simd->apply(m, now->p, h, ph);
   record->mean = simd->dot(m, h, now->a);
   record->variance = fmax(simd->dot(m, h, ph), 0);
   if (event < 0)
@@ -82,10 +81,8 @@ static void visit(const Series *series, int event, Belief *now,
   simd->combine(m, record->error / record->variance, ph, 1, now->a, now->a);
   /* As the square of one vector, the update keeps P exactly symmetric. */
   double *const root = now->a + m;
-  simd->combine(m, 1 / sqrt(record->variance), ph, 0, ph, root);
-  for (int j = 0; j < m; j++)
-    simd->combine(m, 1, now->p + area(j, m), -root[j], root,
-                  now->p + area(j, m));
+  simd->combine(m, sqrt(0.5 / record->variance), ph, 0, ph, root);
+  simd->downdate(m, root, root, now->p);
 }
 
 static int run_stretch(const Series *series, const Filtered *filtered,

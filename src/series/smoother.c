@@ -13,8 +13,7 @@ typedef struct {
 static double explained(const Space *space, const Record *record,
                         const Later *later) {
   const int m = space->m;
-  for (int j = 0; j < m; j++)
-    later->spare[j] = space->simd->dot(m, later->n + area(j, m), record->ph);
+  space->simd->apply(m, later->n, record->ph, later->spare);
   return space->simd->dot(m, later->spare, record->ph);
 }
 
@@ -46,14 +45,9 @@ static void smooth_row(const Space *space, const Record *record, int i,
   if (!later->n)
     return;
   const double precision = (1 + explained(space, record, later) / f) / f;
-  /* N loses h w' + w h'. */
   double *const w = later->spare;
   simd->combine(m, 1 / f, w, -precision / 2, h, w);
-  for (int j = 0; j < m; j++) {
-    double *const column = later->n + area(j, m);
-    simd->combine(m, -w[j], h, 1, column, column);
-    simd->combine(m, -h[j], w, 1, column, column);
-  }
+  simd->downdate(m, h, w, later->n);
   if (out->precision)
     out->precision[i] = precision;
   if (out->level_score) {

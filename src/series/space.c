@@ -69,7 +69,7 @@ Space *space_new(const Context *ctx, const Kernel *kernel, int q) {
   }
   if (q >= MOST_STATES - space->m)
     return NULL;
-  space->m += q;
+  space->m = count_blocks(space->m + q, ctx->simd->width) * ctx->simd->width;
   space->origin = space->terms->origin;
   space->initial = new_zeros(ctx, (size_t)space->m);
   space->rate = new_zeros(ctx, (size_t)space->m);

@@ -8,8 +8,9 @@
 
 enum { LEVEL, SLOPE, DRIFT, MEMORY, HEAD_STATES };
 
-/* After the seasons' states come q coefficients of prior variance 1. Matrices
- * are m by m, and whole. */
+/* After the seasons' states come some of no variance, which make m whole
+ * vectors, and then q coefficients of prior variance 1. Matrices are m by m,
+ * and whole. */
 typedef struct {
   const Simd *simd;
   int m, q, n_terms;

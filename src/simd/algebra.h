@@ -144,6 +144,26 @@ static TARGET double dot(int n, const double *x, const double *y) {
   return result;
 }
 
+static TARGET void apply(int n, const double *a, const double *x, double *out) {
+  for (int i = 0; i < n; i += WIDTH)
+    store(out + i, x[0] * load(a + i));
+  for (int j = 1; j < n; j++) {
+    const Vec weight = splat(x[j]);
+    a += n;
+    for (int i = 0; i < n; i += WIDTH)
+      store(out + i, FMA(weight, load(a + i), load(out + i)));
+  }
+}
+
+static TARGET void downdate(int n, const double *x, const double *y,
+                            double *a) {
+  for (int j = 0; j < n; j++, a += n) {
+    const Vec u = splat(-x[j]), v = splat(-y[j]);
+    for (int i = 0; i < n; i += WIDTH)
+      store(a + i, FMA(u, load(y + i), FMA(v, load(x + i), load(a + i))));
+  }
+}
+
 /* Forward substitution on `vectors` vectors of rows. */
 INLINE void solve_of(const int vectors, int n, const double *l, ptrdiff_t ldl,
                      double *x, ptrdiff_t ldx) {

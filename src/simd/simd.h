@@ -110,6 +110,10 @@ typedef struct {
   /* out gains a wherever the whole numbers z and x are equal. n is a multiple
    * of SIMD_PAD. */
   void (*matches)(int n, double a, const double *z, double x, double *out);
+  /* For a symmetric n-by-n matrix, n a multiple of the width: out = a x, and a
+   * loses x y' + y x'. */
+  void (*apply)(int n, const double *a, const double *x, double *out);
+  void (*downdate)(int n, const double *x, const double *y, double *a);
   void (*distances)(const Pairs *pairs, double *tile);
   /* Turns r^2 into k in place. Unless slope is NULL it gets -2 dk/dr^2 and, for
    * RQ, shape gets dk/dlog(alpha). SE writes no slope, since that is k. */

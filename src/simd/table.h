@@ -11,8 +11,9 @@
 
 const Simd *TABLE(void) {
   static const Simd table = {
-      NAME,  WIDTH,   PANEL,     COLUMNS,  block,    pack,      pack_right,
-      solve, dot,     combine,   multiply, matches,  distances, profile,
-      pull,  nearest, factorise, forward,  backward, softplus,  smooth};
+      NAME,       WIDTH,    PANEL,     COLUMNS,  block,    pack,
+      pack_right, solve,    dot,       combine,  multiply, matches,
+      apply,      downdate, distances, profile,  pull,     nearest,
+      factorise,  forward,  backward,  softplus, smooth};
   return &table;
 }
