@@ -67,17 +67,20 @@ series_draws <- function(problem, theta) {
   )
 }
 
-curvature_root <- function(problem, packing, step = 1e-3) {
+# A root of the posterior's covariance, were there `copies` of the rows; or NULL.
+curvature_root <- function(problem, packing, copies = 1) {
   slopes <- lapply(0:packing$size, function(j) {
-    theta <- packing$unpack(step * (seq_len(packing$size) == j))
+    theta <- packing$unpack(1e-3 * (seq_len(packing$size) == j))
     state <- evaluate(problem, theta, gradient = TRUE)
     if (!is.null(state)) packing$pull_back(state$gradient)
   })
   if (all(lengths(slopes) > 0)) {
-    hessian <- (slopes[[1]] - do.call(cbind, slopes[-1])) / step
-    prior <- problem$prior$root[, problem$free, drop = FALSE] %*% packing$map
+    hessian <- (slopes[[1]] - do.call(cbind, slopes[-1])) / 1e-3
+    root <- problem[["prior"]]$root %||% rbind(0 * problem$free)
+    prior <- crossprod(root[, problem$free, drop = FALSE] %*% packing$map)
+    root <- posterior_root(copies * (hessian - prior) + prior, prior)
     # Unlike eigenvectors, Cholesky's root does not turn with the rounding.
-    t(chol(tcrossprod(posterior_root(hessian, crossprod(prior)))))
+    t(chol(tcrossprod(root)))
   }
 }
 

@@ -29,32 +29,91 @@ choosing_size <- function(problem) {
 # On the latest `size` rows, where the method can thin them.
 try_series <- function(problem, earlier = NULL, size = choosing_size(problem),
                        gain = series_gain) {
-  sample <- with_vague_trend(problem)
-  if (problem$method$sequential) {
-    sample <- problem$method$thin(sample, NULL, size)
-  }
+  sample <- series_sample(problem, size)
   problem$tracker$steps <- list()
   tolerance <- problem$control$tolerance %||% (gain / sample$n)
   start <- series_start(problem, earlier)
   result <- optimise(sample, start, tolerance = tolerance)
   list(
     problem = problem, result = result, size = sample$n,
-    tracked = as.list(problem$tracker)
+    steps = problem$tracker$steps
   )
 }
 
+series_sample <- function(problem, size) {
+  if (problem$method$sequential) {
+    problem <- problem$method$thin(with_vague_trend(problem), NULL, size)
+  }
+  problem
+}
+
+# From a trial to all the rows. Returns the `problem` and its `result`.
 climb_series <- function(trial) {
   problem <- trial$problem
-  rungs <- ceiling(problem$n / climb_factor^(10:0))
-  for (size in rungs[rungs > trial$size * 2 | rungs == problem$n]) {
-    if (trial$size < problem$n) {
-      trial <- try_series(problem, trial, size)
+  problem$tracker$steps <- trial$steps
+  result <- trial$result
+  lower <- series_sample(problem, trial$size)
+  rungs <- ceiling(problem$n / climb_factor^(10:1))
+  for (size in c(rungs[rungs > 2 * lower$n], problem$n[lower$n < problem$n])) {
+    upper <- series_sample(problem, size)
+    result <- climb_rung(lower, upper, result$theta)
+    lower <- upper
+  }
+  result$theta <- with_best_trend(problem, result$theta)
+  result$path <- tracked_path(problem$tracker)
+  list(problem = problem, result = result)
+}
+
+# BFGS from the `lower` rung's optimum and its curvature, which leaves a few
+# passes over the `upper` one where a fresh search would take dozens.
+climb_rung <- function(lower, upper, theta) {
+  moving <- upper$control$maxit > 0 && any(upper$free)
+  packing <- if (moving) unit_packing(upper, theta)
+  root <- if (moving) curvature_root(lower, packing, upper$n / lower$n)
+  if (is.null(root)) {
+    return(optimise(upper, theta))
+  }
+  visit <- function(par) {
+    par <- pmin(pmax(par, packing$lower), packing$upper)
+    theta <- packing$unpack(par)
+    state <- evaluate(upper, theta, gradient = TRUE)
+    note_evaluation(upper)
+    list(
+      par = par, theta = theta, value = merit(state), gradient = state$gradient,
+      slope = if (!is.null(state)) packing$pull_back(state$gradient)
+    )
+  }
+  inverse <- tcrossprod(root)
+  best <- visit(numeric(packing$size))
+  least <- c(
+    upper$control$tolerance * upper$n,
+    stats::median(c(climb_gains, climb_tolerance * upper$n))
+  )[1]
+  for (count in seq_len(upper$control$maxit)) {
+    step <- drop(inverse %*% (best$slope %||% abort_overflow()))
+    if (sum(step * best$slope) / 2 < least) {
+      return(c(best, status = "converged"))
+    }
+    logs <- (packing$map %*% step)[upper$layout$positive[upper$free]]
+    new <- visit(best$par + step * min(1, climb_reach / abs(logs)))
+    if (new$value > best$value) {
+      inverse <- bfgs_update(inverse, new$par - best$par, best$slope - new$slope)
+      best <- new
+      note_step(upper, best$theta, best$value)
+    } else {
+      inverse <- inverse / 4
     }
   }
-  result <- trial$result
-  result$theta <- with_best_trend(problem, result$theta)
-  result$path <- tracked_path(trial$tracked)
-  list(problem = problem, result = result)
+  c(best, status = "maxit")
+}
+
+bfgs_update <- function(inverse, step, fall) {
+  curvature <- sum(step * fall)
+  if (curvature <= 0) {
+    return(inverse)
+  }
+  turn <- diag(length(step)) - outer(step, fall) / curvature
+  turn %*% tcrossprod(inverse, turn) + tcrossprod(step) / curvature
 }
 
 # The trend's posterior mean, where it was integrated out.

@@ -37,9 +37,11 @@ cycle_price <- 8
 most_series_cycles <- 3
 
 # A jump's least size in standard errors, which chance reaches once in a million
-# steps; the rows that it needs on each side to be no outlier; and the most that
-# are worth a fit each.
+# steps, and in median changes, which keeps out the heavy tails of a precise
+# series; the rows that it needs on each side to be no outlier; and the most
+# that are worth a fit each.
 jump_deviations <- 5
+jump_changes <- 3
 jump_witnesses <- 3
 most_jumps <- 10
 
@@ -47,6 +49,14 @@ most_jumps <- 10
 # longest season. The variances then climb to all the rows by this factor.
 choosing_rows <- 4000
 climb_factor <- 8
+
+# No step of the climb moves the log of a value by more than this.
+climb_reach <- 2
+
+# A rung ends when the next step promises less than this for each row, or less
+# than the first of these in all. The second is one standard error.
+climb_tolerance <- 1e-6
+climb_gains <- c(0.1, 0.5)
 
 # The gain in the objective at which a search ends, and one that only compares.
 # A gain of 0.005 is a tenth of a standard error.
