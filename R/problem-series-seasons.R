@@ -69,7 +69,7 @@ harmonic_heights <- function(changes, steps) {
     changes <- changes - (rowsum(changes, cell) / tabulate(cell))[cell]
     left <- left * max(1 - max(cell) / n, 0.1)
   }
-  size <- stats::nextn(n)
+  size <- as.double(stats::nextn(n))
   total <- cumsum(c(0, Mod(stats::fft(c(changes, numeric(size - n))))^2))
   Map(function(power, period) {
     centre <- seq_along(power) * size / period
@@ -101,6 +101,11 @@ with_strongest_cycle <- function(plan, grid, times, errors) {
   slip <- abs(1 / steps - 1 / round(steps)) * grid$span / grid$step
   steps <- if (slip < 0.1) round(steps) else steps
   known <- season_periods(plan$seasons) / grid$step
+  # What is left at a season's own harmonic is that season's to explain.
+  slips <- abs(1 / steps - round(known / steps) / known) * grid$span / grid$step
+  if (any(slips < 1 & known > steps / 2)) {
+    return(NULL)
+  }
   shorter <- known < steps
   heights <- harmonic_heights(diff(grid$values), c(known[shorter], steps))
   period <- steps * grid$step
@@ -115,10 +120,10 @@ with_strongest_cycle <- function(plan, grid, times, errors) {
 
 # The least mean square of the changes over a step or a season. A series that
 # repeats exactly still needs some scale.
-change_unit <- function(grid, seasons) {
+change_unit <- function(grid, seasons, average = mean) {
   lags <- round(season_periods(seasons) / grid$step)
   lags <- c(1, lags[lags < length(grid$values) - 2])
-  squares <- vapply(lags, function(lag) mean(diff(grid$values, lag)^2), 0)
+  squares <- vapply(lags, function(lag) average(diff(grid$values, lag)^2), 0)
   least <- (1e-9 * if (grid$size > 0) grid$size else 1)^2
   max(min(squares), 1e-4 * squares[1], least)
 }

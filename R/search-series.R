@@ -156,9 +156,14 @@ clearest_jump <- function(trial) {
   z <- abs(own$level_score[at]) / sqrt(pmax(own$level_precision[at], 0))
   outlier <- abs(own$alpha) / sqrt(own$precision)
   rivals <- pmax(outlier[at], outlier[order[starts - 1]])
+  sizes <- own$level_score[at] / own$level_precision[at]
   clear <- which(is.finite(z) & z > pmax(jump_deviations, rivals))
   if (length(clear)) {
-    at <- at[clear[which.max(z[clear])]]
-    list(time = times[at], size = own$level_score[at] / own$level_precision[at])
+    plan <- series_plan_of(trial$problem$kernel)
+    grid <- series_grid(trial$problem, plan$column)
+    usual <- sqrt(change_unit(grid, plan$seasons, stats::median))
+    clear <- clear[abs(sizes[clear]) > jump_changes * usual]
   }
+  best <- clear[which.max(z[clear])]
+  if (length(best)) list(time = times[at[best]], size = sizes[best])
 }
