@@ -31,13 +31,16 @@ try_series <- function(problem, earlier = NULL, size = choosing_size(problem),
                        gain = series_gain) {
   sample <- series_sample(problem, size)
   problem$tracker$steps <- list()
-  tolerance <- problem$control$tolerance %||% (gain / sample$n)
   start <- series_start(problem, earlier)
-  result <- optimise(sample, start, tolerance = tolerance)
+  result <- optimise(sample, start, tolerance = series_tolerance(sample, gain))
   list(
     problem = problem, result = result, size = sample$n,
     steps = problem$tracker$steps
   )
+}
+
+series_tolerance <- function(problem, gain = series_gain) {
+  problem$control$tolerance %||% (gain / problem$n)
 }
 
 series_sample <- function(problem, size) {
@@ -67,11 +70,13 @@ climb_series <- function(trial) {
 # BFGS from the `lower` rung's optimum and its curvature, which leaves a few
 # passes over the `upper` one where a fresh search would take dozens.
 climb_rung <- function(lower, upper, theta) {
-  moving <- upper$control$maxit > 0 && any(upper$free)
+  # The latest rows say little of a trend that is not integrated out.
+  moving <- upper$control$maxit > 0 && any(upper$free) &&
+    !any(upper$free[upper$layout$trend])
   packing <- if (moving) unit_packing(upper, theta)
   root <- if (moving) curvature_root(lower, packing, upper$n / lower$n)
   if (is.null(root)) {
-    return(optimise(upper, theta))
+    return(optimise(upper, theta, tolerance = series_tolerance(upper)))
   }
   visit <- function(par) {
     par <- pmin(pmax(par, packing$lower), packing$upper)
@@ -96,12 +101,14 @@ climb_rung <- function(lower, upper, theta) {
     }
     logs <- (packing$map %*% step)[upper$layout$positive[upper$free]]
     new <- visit(best$par + step * min(1, climb_reach / abs(logs)))
+    # A step that fails still shows the curvature that it met.
+    fall <- best$slope - (new$slope %||% (-3 * best$slope))
+    inverse <- bfgs_update(inverse, new$par - best$par, fall)
     if (new$value > best$value) {
-      inverse <- bfgs_update(inverse, new$par - best$par, best$slope - new$slope)
       best <- new
       note_step(upper, best$theta, best$value)
     } else {
-      inverse <- inverse / 4
+      inverse <- inverse / 2
     }
   }
   c(best, status = "maxit")

@@ -103,10 +103,13 @@ test_that("a plain input is a series only if that forecasts better", {
 
 test_that("a long series climbs to the best values for all its rows", {
   set.seed(1)
-  fit <- sgp_fit(ts(cumsum(rnorm(4e4, sd = 0.3)) + rnorm(4e4)), prior = FALSE)
-  objective <- sgp_objective(fit)
-  best <- optim(objective$par, objective$fn, objective$gr,
-    method = "L-BFGS-B", control = list(maxit = 10)
-  )
-  expect_lt(objective$fn(objective$par) - best$value, 1)
+  # The latest rows, where the search starts, are not like the rest.
+  x <- ts(cumsum(rnorm(3e4, sd = 0.3)) + rnorm(3e4, sd = 1 + (1:3e4 > 26e3)))
+  for (prior in c(TRUE, FALSE)) {
+    objective <- sgp_objective(sgp_fit(x, prior = prior))
+    best <- optim(objective$par, objective$fn, objective$gr,
+      method = "L-BFGS-B", control = list(maxit = 10)
+    )
+    expect_lt(objective$fn(objective$par) - best$value, 2)
+  }
 })
