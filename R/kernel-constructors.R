@@ -179,7 +179,7 @@ check_kernel <- function(kernel) {
   kernel
 }
 
-is_leaf <- function(kernel) !kernel$type %in% c("sum", "product")
+is_leaf <- function(kernel) is.null(.subset2(kernel, "left"))
 
 #' @export
 Ops.sgp_kernel <- function(e1, e2) {

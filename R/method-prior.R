@@ -3,7 +3,8 @@
 # each a t with its own `df`. Its log also rises with each value by `tilt`.
 
 log_values <- function(layout, values) {
-  replace(values, layout$positive, log(pmax(values[layout$positive], 1e-300)))
+  values[layout$positive] <- log(pmax.int(values[layout$positive], 1e-300))
+  values
 }
 
 # The log density, up to a constant, and its gradient.

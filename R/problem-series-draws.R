@@ -48,16 +48,13 @@ series_draws <- function(problem, theta) {
     return(NULL)
   }
   normals <- balanced_normals(packing$size)
-  thetas <- apply(root %*% normals, 2, packing$unpack, simplify = FALSE)
-  logs <- vapply(thetas, value_at, 0, problem = problem) +
-    colSums(normals^2) / 2
+  drawn <- visit_draws(problem, packing, root %*% normals)
+  logs <- drawn$values + colSums(normals^2) / 2
   if (!is.finite(max(logs))) {
     return(NULL)
   }
   weights <- steady_weights(logs)
-  models <- lapply(thetas[weights > 0], function(theta) {
-    model_at(problem, theta)[c("parameters", "noise", "log_noise")]
-  })
+  models <- drawn$models[weights > 0]
   weights <- weights[weights > 0]
   noise <- function(model) mean(noise_variance(model, problem$rows, NULL))
   list(
@@ -65,6 +62,28 @@ series_draws <- function(problem, theta) {
     noise = sum(weights * vapply(models, noise, 0)) /
       max(noise(model_at(problem, theta)), .Machine$double.xmin)
   )
+}
+
+# The objective's `values` at each column of `pars`, and the parts of the
+# `models` that change. This is evaluate() with the unchanging work done once.
+visit_draws <- function(problem, packing, pars) {
+  layout <- problem$layout
+  rows <- timed_rows(problem$rows)
+  thetas <- apply(pars, 2, packing$unpack, simplify = FALSE)
+  model <- model_at(problem, thetas[[1]])
+  models <- lapply(thetas, function(theta) {
+    values <- unname(theta$values)
+    list(
+      parameters = values[layout$kernel], log_noise = values[layout$log_noise],
+      noise = c(values[layout$noise], 1)[1]
+    )
+  })
+  values <- mapply(function(theta, own) {
+    model[names(own)] <- own
+    value <- .Call(C_series, model, rows, list())$value %||% -Inf
+    value + log_prior(problem, theta)$value
+  }, thetas, models)
+  list(values = values, models = models)
 }
 
 # A root of the posterior's covariance, were there `copies` of the rows; or NULL.
