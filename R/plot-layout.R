@@ -6,6 +6,7 @@ draw_panel <- function(panel, style, legend) {
   draw <- switch(panel$kind,
     slice = draw_slice,
     fan = draw_fan,
+    term = draw_term,
     map = draw_map,
     effects = draw_effects,
     residuals = draw_residuals,

@@ -1,4 +1,4 @@
-# A series' past, and a fan of its future.
+# A series' past with a fan of its future, and its decomposition.
 
 # The most fitted times to draw a curve through, and future ones.
 fan_points <- 2000
@@ -24,6 +24,18 @@ usual_row <- function(fit, plan) {
   })
 }
 
+# The rows to draw a curve through, in order: those within any `limits`.
+drawn_times <- function(fit, plan, limits) {
+  times <- as.double(fit$model[[plan$column]])
+  rows <- time_order(times)
+  ends <- c(1, length(rows))
+  if (!is.null(limits)) {
+    ends <- findInterval(range(limits), times[rows]) + 0:1
+    ends <- pmin(pmax(ends, 1), length(rows))
+  }
+  rows[unique(round(seq(ends[1], ends[2], length.out = fan_points)))]
+}
+
 wants_fan <- function(fit, kind, view) {
   kind == "fit" && fit_method(fit)$sequential && all(lengths(view) == 0)
 }
@@ -35,9 +47,7 @@ fan_panels <- function(fit, style, level) {
   limits <- if (!is.null(style$xlim)) read_limits(style$xlim, "xlim", plan$form)
   steps <- fan_steps(times, plan, limits)
   ahead <- unique(round(seq(0, steps, length.out = fan_points)))
-  latest <- time_order(times)
-  ranks <- unique(round(seq(1, length(times), length.out = fan_points)))
-  latest <- latest[ranks]
+  latest <- drawn_times(fit, plan, limits)
   usual <- usual_row(fit, plan)
   future <- take_rows(usual, rep(1, length(ahead)))
   future[[plan$column]] <- as_time(max(times) + plan$step * ahead, plan$form)
@@ -97,4 +107,46 @@ draw_fan <- function(panel, style) {
     legend_entry("Fit and forecast", line$col),
     legend_entry(paste0(100 * panel$levels, "%"), shades, 15, 2)
   )
+}
+
+# A panel for each term, on the link's scale. The level trades a constant with
+# the trend, so it is drawn with that.
+decomposition_panels <- function(fit, style, level) {
+  plan <- series_of(fit) %||% abort(
+    "`which = \"terms\"` is for a time series. Use `which = \"fit\"`, or ",
+    "predict() with `type = \"terms\"`."
+  )
+  limits <- if (!is.null(style$xlim)) read_limits(style$xlim, "xlim", plan$form)
+  frame <- fit$model[drawn_times(fit, plan, limits), , drop = FALSE]
+  at <- as.double(frame[[plan$column]])
+  x <- list(
+    label = plan$column, form = plan$form, limits = limits %||% open_range(at)
+  )
+  owners <- sum_terms(fit$kernel)
+  own <- unique(owners[vapply(kernel_leaves(fit$kernel), is_series_leaf, NA)])
+  lapply(stats::setNames(nm = as.character(own)), function(name) {
+    term <- term_of(fit, owners == name, trend = as.double(name == "level"))
+    latent <- latent_at(fit, frame, term = term)
+    values <- frame[plan$column]
+    values$.fitted <- latent$mean
+    values$.se.fit <- sqrt(latent$variance)
+    values[c(".lower", ".upper")] <-
+      interval_ends(fit, latent, "link", "confidence", level, NULL)
+    y <- plain_axis(name, c(values$.lower, values$.upper))
+    list(
+      kind = "term", x = x, y = limit_axis(y, style, "y"), at = at,
+      values = values
+    )
+  })
+}
+
+draw_term <- function(panel, style) {
+  line <- line_style(style)
+  line$lwd <- style[["lwd"]][1] %||% 1
+  draw_frame(panel$x, panel$y, style, {
+    ends <- panel$values[c(".lower", ".upper")]
+    draw_band(panel, ends, plot_colours$confidence)
+    draw_mean(panel, panel$values, line)
+  })
+  NULL
 }

@@ -6,7 +6,8 @@
 #' * `"fit"`: the `"mean"` and `"sd"` maps if there are two continuous inputs,
 #'   and otherwise `"slices"`. A formula with [terms][sgp_terms] has a panel for
 #'   each, and its slices are the population's, unless `by` or `at` names a
-#'   group.
+#'   group. A [time series][sgp_series] has its past and a fan of its future.
+#' * `"terms"`: a time series' level with the trend, its seasons and its memory.
 #' * `"groups"`: each group's [effects][sgp_groups] in order of size, with their
 #'   intervals; at most 200 levels, evenly spaced in that order.
 #' * `"slices"`: for each input, the data, the posterior mean of the response,
@@ -109,6 +110,7 @@ plot.sgp_fit <- function(x, which = "fit", ..., inputs = NULL, level = 0.95,
       qq = stats::setNames(list(residual_panel(fit, kind)), kind),
       path = list(path = path_panel(fit)),
       groups = effect_panels(fit, inputs, level),
+      terms = decomposition_panels(fit, style, level),
       if (wants_fan(fit, kind, view)) {
         fan_panels(fit, style, level)
       } else {
@@ -130,15 +132,17 @@ plot.sgp_fit <- function(x, which = "fit", ..., inputs = NULL, level = 0.95,
 }
 
 plot_names <- c(
-  "fit", "slices", "mean", "sd", "residuals", "qq", "path", "groups"
+  "fit", "slices", "mean", "sd", "residuals", "qq", "path", "groups", "terms"
 )
 
 names_inputs <- function(which, design) {
   known <- c(
     names(design$variables), names(design$columns), names(design[["groups"]])
   )
+  # The later plots' names are not abbreviated, so `g` and `t` stay variables.
+  plots <- pmatch(which, utils::head(plot_names, 7), 0) | which %in% plot_names
   is.character(which) && length(which) > 0 && all(which %in% known) &&
-    anyNA(pmatch(which, plot_names))
+    !all(plots)
 }
 
 check_plots <- function(which) {
@@ -150,7 +154,7 @@ check_plots <- function(which) {
 
 check_view_wanted <- function(view, which) {
   given <- names(Filter(length, view))
-  if (length(given) && all(which %in% c("residuals", "qq", "path"))) {
+  if (length(given) && all(which %in% c("residuals", "qq", "path", "terms"))) {
     abort(
       "`", given[1], "` is for the fitted function. Leave it out, or change ",
       "`which`."

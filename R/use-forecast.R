@@ -17,8 +17,9 @@
 #'
 #' `predict(fit, n.ahead = )` carries the series on, and `type = "terms"` splits
 #' it into the trend, the level, each season and the memory. [plot()] draws the
-#' past and a fan of the future. The forecasts of a short series are averaged
-#' over what the data leave uncertain of its variances.
+#' past and a fan of the future, or with `which = "terms"` those parts. The
+#' forecasts of a series of up to 1,000 rows are averaged over what the data
+#' leave uncertain of its variances. [sgp_append()] adds later rows.
 #'
 #' @section The power scale:
 #' With `family` left out, a positive response is fitted on the power of it,

@@ -23,6 +23,7 @@
 #' | `"tight"` | Twice that | The same when knots are scarce; Gaussian only |
 #' | `"fic"` | Twice that | Work that used FIC; it tends to understate noise |
 #' | `"vecchia"` | \eqn{n k^3} | Rough maps, busy functions; Gaussian only |
+#' | `"series"` | \eqn{n} | [Time series][sgp_series], which get it by default |
 #'
 #' The first four are then the textbook models, fitted by maximum likelihood.
 #' Only the exact model needs much memory beyond the data: \eqn{n^2} numbers.

@@ -69,7 +69,8 @@ Draws the fitted function, its residuals or its search, in base graphics.
 \item \code{"fit"}: the \code{"mean"} and \code{"sd"} maps if there are two continuous inputs,
 and otherwise \code{"slices"}. A formula with \link[=sgp_terms]{terms} has a panel for
 each, and its slices are the population's, unless \code{by} or \code{at} names a
-group.
+group. A \link[=sgp_series]{time series} has its past and a fan of its future.
+\item \code{"terms"}: a time series' level with the trend, its seasons and its memory.
 \item \code{"groups"}: each group's \link[=sgp_groups]{effects} in order of size, with their
 intervals; at most 200 levels, evenly spaced in that order.
 \item \code{"slices"}: for each input, the data, the posterior mean of the response,

@@ -55,8 +55,9 @@ out. Clear jumps in level are found, and \code{print()} lists them.
 
 \code{predict(fit, n.ahead = )} carries the series on, and \code{type = "terms"} splits
 it into the trend, the level, each season and the memory. \code{\link[=plot]{plot()}} draws the
-past and a fan of the future. The forecasts of a short series are averaged
-over what the data leave uncertain of its variances.
+past and a fan of the future, or with \code{which = "terms"} those parts. The
+forecasts of a series of up to 1,000 rows are averaged over what the data
+leave uncertain of its variances. \code{\link[=sgp_append]{sgp_append()}} adds later rows.
 }
 \section{The power scale}{
 

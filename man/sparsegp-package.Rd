@@ -29,6 +29,7 @@ Name a method to have your own way. With n rows, m knots and k neighbours:\tabul
    \code{"tight"} \tab Twice that \tab The same when knots are scarce; Gaussian only \cr
    \code{"fic"} \tab Twice that \tab Work that used FIC; it tends to understate noise \cr
    \code{"vecchia"} \tab \eqn{n k^3} \tab Rough maps, busy functions; Gaussian only \cr
+   \code{"series"} \tab \eqn{n} \tab \link[=sgp_series]{Time series}, which get it by default \cr
 }
 
 

@@ -116,6 +116,14 @@ test_that("the plot has the past and a fan of the future", {
     predict(air, last["time"], interval = "prediction")[1, ],
     ignore_attr = TRUE
   )
+  parts <- plot(air, "terms")
+  expect_named(parts, c("level", "season", "memory"))
+  expect_equal(
+    rowSums(sapply(parts, `[[`, ".fitted")), unname(predict(air, type = "link"))
+  )
+  d <- data.frame(t = 1:9, y = sin(1:9))
+  expect_named(plot(sgp_fit(y ~ t, d), "t"), "t")
+  expect_error(plot(sgp_fit(y ~ t, d), "terms"), "for a time series")
 })
 
 test_that("a saved fit, its summary and its slopes work", {
