@@ -33,8 +33,12 @@ outliers <- function(fit, problem, result, state) {
   new_fault(
     "outlier", "The response is far from what the other rows imply: ",
     enumerate(paste0(signif(rows$y[worst], 4), places), quote = "", most = 5),
-    ". That distorts the whole fit. Check the data, or use ",
-    "`family = \"student\"`."
+    ". That distorts the whole fit. Check the data, or ",
+    if (has_series(problem$kernel)) {
+      "make such values NA."
+    } else {
+      "use `family = \"student\"`."
+    }
   )
 }
 

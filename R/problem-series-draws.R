@@ -23,10 +23,11 @@ with_vague_trend <- function(problem) {
   problem
 }
 
-series_flops <- function(problem) {
+is_short_series <- function(problem) {
   seasons <- series_plan_of(problem$kernel)$seasons
   states <- 4 + 2 * length(unlist(lapply(seasons, `[[`, "harmonics")))
-  12 * problem$n * (states + length(problem$layout$trend))^2
+  flops <- 12 * problem$n * (states + length(problem$layout$trend))^2
+  problem$n <= drawn_series_rows && flops <= draw_flops
 }
 
 # Importance sampling of the variances, from the normal that fits their
@@ -34,8 +35,7 @@ series_flops <- function(problem) {
 # `weights`, the trend's `basis`, and the mean `noise` over that at the mode; or
 # NULL for a series so long that the mode will do.
 series_draws <- function(problem, theta) {
-  if (!is_bayesian_series(problem) || problem$n > drawn_series_rows ||
-    series_flops(problem) > draw_flops) {
+  if (!is_bayesian_series(problem) || !is_short_series(problem)) {
     return(NULL)
   }
   problem <- with_vague_trend(problem)
@@ -79,14 +79,13 @@ visit_draws <- function(problem, packing, pars) {
     )
   })
   values <- mapply(function(theta, own) {
-    model[names(own)] <- own
-    value <- .Call(C_series, model, rows, list())$value %||% -Inf
-    value + log_prior(problem, theta)$value
+    state <- .Call(C_series, replace(model, names(own), own), rows, list())
+    (state$value %||% -Inf) + log_prior(problem, theta)$value
   }, thetas, models)
   list(values = values, models = models)
 }
 
-# A root of the posterior's covariance, were there `copies` of the rows; or NULL.
+# A root of the posterior's covariance from `copies` of the rows; or NULL.
 curvature_root <- function(problem, packing, copies = 1) {
   slopes <- lapply(0:packing$size, function(j) {
     theta <- packing$unpack(1e-3 * (seq_len(packing$size) == j))

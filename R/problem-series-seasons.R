@@ -3,17 +3,11 @@
 # `periods` are in increasing order. One that the data cannot show is left out.
 find_seasons <- function(grid, periods, certain) {
   steps <- periods / grid$step
-  if (certain && any(steps < 1.9)) {
-    abort(
-      "`periods` has ", signif(periods[1], 4), ", but the times are ",
-      signif(grid$step, 4), " apart, and a season needs two of them. Give ",
-      "`periods` in the time's own units."
-    )
-  }
-  shown <- steps >= 1.9 & grid$span >= periods * if (certain) 0.999 else 1.5
+  shown <- steps >= shortest_season &
+    grid$span >= periods * if (certain) 0.999 else 1.5
   periods <- periods[shown]
   steps <- steps[shown]
-  heights <- if (length(steps) && (!certain || max(steps) > short_season)) {
+  heights <- if (any(!certain | steps > short_season)) {
     harmonic_heights(diff(grid$values), steps)
   }
   seasons <- list()
@@ -25,6 +19,17 @@ find_seasons <- function(grid, periods, certain) {
     }
   }
   seasons
+}
+
+given_seasons <- function(grid, periods) {
+  if (any(periods < shortest_season * grid$step)) {
+    abort(
+      "`periods` has ", signif(periods[1], 4), ", but the times are ",
+      signif(grid$step, 4), " apart, and a season needs two of them. Give ",
+      "`periods` in the time's own units."
+    )
+  }
+  find_seasons(grid, periods, certain = TRUE)
 }
 
 add_season <- function(seasons, name, period, harmonics) {

@@ -26,7 +26,7 @@ new_series_plan <- function(problem, leaf) {
     calendar <- calendar_periods(form)[c("day", "week", "year")]
     find_seasons(grid, calendar, certain = FALSE)
   } else {
-    find_seasons(grid, read_periods(leaf$periods, form, label), certain = TRUE)
+    given_seasons(grid, read_periods(leaf$periods, form, label))
   }
   list(
     column = leaf$columns, label = paste0("series(", label, ")"),

@@ -1,14 +1,19 @@
 # A plain input that is a time may be better served by series().
 
+# Whether the user has left the whole model to the default.
+is_open_to_series <- function(problem) {
+  settings <- problem$settings
+  all(
+    settings$automatic, settings$method == "auto", isTRUE(settings$prior),
+    settings$control$keep_data, problem$control$maxit > 0,
+    is.null(problem$family$likelihood), !is_remote(problem$rows)
+  )
+}
+
 # Whether the one input is a date, or whole numbers that count off the rows.
 is_timed <- function(problem) {
-  settings <- problem$settings
   design <- problem$design
-  open <- settings$automatic && settings$method == "auto" &&
-    isTRUE(settings$prior) && settings$control$keep_data &&
-    is.null(problem$family$likelihood) && !is_remote(problem$rows)
-  if (!open || length(design$inputs) != 1 || problem$n < rival_rows ||
-    problem$control$maxit == 0) {
+  if (length(design$inputs) != 1 || problem$n < rival_rows) {
     return(FALSE)
   }
   kind <- design$variables[[names(design$inputs)]]$form$kind
@@ -25,7 +30,7 @@ is_timed <- function(problem) {
 # or NULL if its input is no time. The problem has its own `design` and `rows`,
 # since a series reads a date-time by the clock.
 series_rival <- function(problem) {
-  if (!is_timed(problem)) {
+  if (!is_open_to_series(problem) || !is_timed(problem)) {
     return(NULL)
   }
   leaf <- kernel_series(names(problem$design$inputs), plain = TRUE)

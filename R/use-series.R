@@ -52,7 +52,8 @@ later_months <- function(days, months) {
   last <- max(days)
   date <- as.POSIXlt(.Date(floor(last)))
   first_of <- function(month) {
-    as.double(as.Date(ISOdate(1900 + date$year + month %/% 12, 1 + month %% 12, 1)))
+    year <- 1900 + date$year + month %/% 12
+    as.double(as.Date(ISOdate(year, 1 + month %% 12, 1)))
   }
   at_end <- all(as.POSIXlt(.Date(floor(days) + 1))$mday == 1)
   within <- if (at_end) 30 else date$mday - 1

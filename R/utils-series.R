@@ -22,6 +22,9 @@ harmonic_falls <- c(smooth = 3, sharp = 0, wander = 1)
 # to say nothing, and narrow enough to cost the filter few digits.
 vague_width <- 30
 
+# A season needs two steps, less what uneven ones may fall short by.
+shortest_season <- 1.9
+
 # A season of up to this many steps has every harmonic. The filter's work is the
 # square of their number, so a longer one has its first few, and then those with
 # this many times the power around them, which noise reaches once in 50.

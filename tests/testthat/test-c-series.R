@@ -1,5 +1,6 @@
 # The filter and its smoother, against the dense formulas.
 
+# nolint start: object_usage_linter.
 c_series <- function(n, seed = 1) {
   d <- ragged_series(n, seed)
   rows <- list(
@@ -28,6 +29,7 @@ dense_value <- function(y, total) {
 expect_close <- function(got, wanted) {
   expect_lt(max(abs(got - wanted)) / max(abs(wanted)), 1e-8)
 }
+# nolint end
 
 test_that("the value, gradient and leave-one-out are the dense ones", {
   case <- c_series(150)

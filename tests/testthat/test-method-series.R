@@ -6,6 +6,7 @@ ragged_fit <- function(d = ragged_series(), ...) {
   )
 }
 
+# nolint start: object_usage_linter.
 # What is known of a fit at its own coefficients.
 dense_parts <- function(fit, d) {
   values <- coef(fit)
@@ -13,6 +14,7 @@ dense_parts <- function(fit, d) {
   total <- dense_series(fit$kernel, d$t) + diag(values[["noise"]] / d$w)
   list(trend = trend, total = total, y = d$y - trend(d))
 }
+# nolint end
 
 held <- function(fit, d, ...) {
   ragged_fit(d, kernel = fit$kernel, start = coef(fit), ...,

@@ -57,7 +57,7 @@ test_that("a jump is found and reported, and an outlier is no jump", {
   d <- weekly_sales()
   d$y[90] <- 100
   expect_warning(
-    fit <- sgp_fit(y ~ series(date), d),
+    fit <- sgp_fit(y ~ series(date), d), "make such values NA",
     class = "sgp_warning_outlier"
   )
   expect_null(series_plan_of(fit$kernel)$jumps)
