@@ -205,6 +205,14 @@ group_steps <- function(problem, theta, state, steps) {
         ifelse(table$role[own] == "loading", scales$width[which(own)] / 2, 1)
     }
   }
+  if (problem$method$blocks && !problem$method$knots) {
+    # A few points say little more of a smooth term than its prior does.
+    smooth <- which(!table$leaf %in% table$leaf[unlist(
+      lapply(plan$sets, `[[`, "variances")
+    )] & table$role != "period")
+    steps$values[smooth] <- sqrt(problem$n / (1 + nrow(plan$points) / 2))
+    steps$calibrated <- TRUE
+  }
   columns <- trend_columns(problem)
   if (problem$method$blocks && !is.null(state[["inverse"]]) && ncol(columns)) {
     model <- model_at(problem, theta)

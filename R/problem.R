@@ -28,7 +28,7 @@ new_problem <- function(rows, reference, design, settings) {
     joint <- named_kernel(problem)
   }
   problem <- with_kernel(problem, formula_kernel(design, joint, settings))
-  problem <- with_exact_groups(problem)
+  problem <- with_group_method(problem)
   problem$free_knots <- problem$method$knots && !"knots" %in% settings$fixed
   problem$least_noise <- least_noise(problem)
   check_estimable(problem)
@@ -42,7 +42,7 @@ least_noise <- function(problem) {
 }
 
 # Groups need no knots if nothing is smooth, or that takes only a few values.
-with_exact_groups <- function(problem) {
+with_group_method <- function(problem) {
   plan <- problem$layout[["groups"]]
   settings <- problem$settings
   if (is.null(plan)) {
@@ -53,9 +53,15 @@ with_exact_groups <- function(problem) {
   }
   free <- settings$method == "auto" && is.null(settings$knots)
   if (is.null(plan$smooth) || free && has_few_points(plan)) {
-    problem <- with_method(problem, "exact")
+    return(with_method(problem, "exact"))
   }
-  problem
+  # Knots hold a smooth function of few inputs, and then blocks spare the rest.
+  leaves <- Filter(function(x) is.null(x$within), kernel_leaves(problem$kernel))
+  sparse <- all(
+    free, problem$n > exact_rows / 4, length(plan$inputs) <= 3,
+    vapply(leaves, `[[`, "", "type") == "se"
+  )
+  if (sparse) with_method(problem, "titsias") else problem
 }
 
 with_kernel <- function(problem, kernel) {
