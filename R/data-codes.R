@@ -22,7 +22,8 @@ with_coded_factors <- function(design, settings) {
   } else {
     most_indicators[["alone"]]
   }
-  for (label in labels[counts > most]) {
+  named <- vapply(labels, is_named_group, NA, settings)
+  for (label in labels[counts > most | named & is.null(design[["added"]])]) {
     design$variables[[label]]$form$coded <- TRUE
   }
   design
@@ -68,4 +69,32 @@ completed_knots <- function(x, design) {
   design$muted <- bar_inputs(design)
   frame <- read_newdata(design, x, unique(unlist(design$terms)), source = "`knots`")
   encode_inputs(design, frame)
+}
+
+# Subjects given as a plain factor: many levels of few rows, beside few other
+# inputs. On more rows than this the joint kernel is slow, and fits no better
+# than a group with a curve for each level, which includes it.
+subject_factor <- c(rows = 500, rows_a_level = 50, other_inputs = 3)
+
+# The label of the factor that is fitted so, if any.
+grouped_factor <- function(design, settings, n) {
+  counts <- code_counts(design$inputs)
+  label <- names(design$inputs)[which.max(counts)]
+  if (!any(counts > 0) || !is.null(settings$family$likelihood) ||
+    !is.null(design[["added"]])) {
+    return(NULL)
+  }
+  suits <- all(
+    settings$automatic, settings$method == "auto", n > subject_factor[["rows"]],
+    max(counts) > most_indicators[["alone"]],
+    max(counts) * subject_factor[["rows_a_level"]] >= n,
+    length(counts) <= 1 + subject_factor[["other_inputs"]]
+  )
+  if (suits || is_named_group(label, settings)) label
+}
+
+# Whether the `start` or the `kernel` is that of a fit with such a group.
+is_named_group <- function(label, settings) {
+  paste0(label, ".variance") %in% names(settings$start) ||
+    !is.null(settings$kernel) && label %in% leaf_tags(settings$kernel, "ignores")
 }

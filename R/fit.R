@@ -38,6 +38,10 @@
 #' [coef()], with prefixes. `kernel = fit$kernel` or `start = coef(fit)` gives
 #' the same model again.
 #'
+#' On over 500 rows, a factor with over 50 levels of few rows each, beside at
+#' most three other inputs, is taken for subjects. Each level then has its own
+#' effect and curve, in place of a length-scale and the terms above.
+#'
 #' @param formula Formula: the response on the left and the kernel's inputs on
 #'   the right, with any added [terms and groups][sgp_terms]. A binomial
 #'   response may be 0/1, -1/1, logical, a factor or

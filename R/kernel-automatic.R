@@ -29,7 +29,7 @@ added_prefixes <- function(names) {
 describe_terms <- function(kernel, inputs) {
   vapply(kernel_leaves(kernel)[-1], function(leaf) {
     switch(leaf$type,
-      linear = "a linear term",
+      se = "a curve for each level", linear = "a linear term",
       matern = "a rough term",
       white = "variation that replicates share",
       periodic = paste(

@@ -47,3 +47,27 @@ effect_values <- function(node, parameters, x) {
   }
   values
 }
+
+# The default for subjects that are a plain factor. The first leaf keeps their
+# length-scale for its name alone.
+subject_kernel <- function(label, inputs) {
+  common <- kernel_se()
+  common$ignores <- label
+  level <- kernel_group(label)
+  level$prefix <- paste0(label, ".")
+  others <- setdiff(names(inputs), label)
+  curves <- lapply(Filter(length, list(others)), function(columns) {
+    curve <- kernel_se(columns = columns)
+    curve[c("within", "prefix")] <- list(label, paste0(label, ".curve."))
+    curve
+  })
+  kernel <- even_sum(c(list(common, level), curves))
+  kernel$automatic <- TRUE
+  kernel
+}
+
+# The columns that a leaf's value depends on.
+read_columns <- function(leaf, inputs) {
+  columns <- c(leaf_columns(leaf, inputs), match(leaf[["within"]], inputs))
+  setdiff(columns, match(leaf[["ignores"]], inputs))
+}

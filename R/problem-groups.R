@@ -50,9 +50,9 @@ plan_groups <- function(kernel, layout, design, x, n = nrow(x), split = FALSE) {
   plan <- c(plan[c("block", "local", "row_flops")], list(
     sets = sets, n = n, all_effects = nodes, all_owners = owner[effect],
     curves = program(curved), smooth = program(smooth), whole = layout$program,
-    inputs = sort(unique(c(integer(), unlist(lapply(leaves[smooth], function(leaf) {
-      c(leaf_columns(leaf, design$inputs), match(leaf$within, design$inputs))
-    })))))
+    inputs = sort(unique(as.integer(unlist(
+      lapply(leaves[smooth], read_columns, design$inputs)
+    ))))
   ))
   plan["points"] <- list(smooth_points(plan, x, split))
   c(plan, number_effects(plan, !curved[effect]))

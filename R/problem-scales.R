@@ -84,6 +84,9 @@ kernel_units <- function(problem, scales) {
     min(sqrt(sum(x^2)), 2 * max(x))
   })
   leaves <- kernel_leaves(problem$kernel)
+  ignored <- match(leaf_tags(problem$kernel, "ignores"), problem$design$inputs)
+  ignored <- mapply(identical, table$columns, as.list(ignored[table$leaf]))
+  spread[unlist(ignored)] <- 0
   size <- ifelse(table$type == "linear", NA, 1)
   for (i in which(is.na(size))) {
     # Enough for the input that varies least: too small a start has no gradient.

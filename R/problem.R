@@ -24,7 +24,13 @@ new_problem <- function(rows, reference, design, settings) {
   problem[c("rows", "reference", "n", "design", "settings")] <-
     list(rows, reference, n, design, settings)
   joint <- settings$kernel
-  if (is.null(joint) && has_plain_inputs(design)) {
+  subjects <- if (is.null(joint) && !is_remote(rows)) {
+    grouped_factor(design, settings, n)
+  }
+  if (!is.null(subjects)) {
+    joint <- subject_kernel(subjects, design$inputs)
+    problem$settings$automatic <- FALSE
+  } else if (is.null(joint) && has_plain_inputs(design)) {
     joint <- named_kernel(problem)
   }
   problem <- with_kernel(problem, formula_kernel(design, joint, settings))

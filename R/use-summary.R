@@ -61,6 +61,7 @@ describe_fit <- function(fit) {
     printed = printed_values(fit),
     classes = fit$design$classes, response = fit$design$response,
     series = describe_series(fit),
+    subjects = kernel_leaves(fit$kernel)[[1]][["ignores"]],
     added = if (isTRUE(fit$kernel$automatic) && !has_series(fit$kernel)) {
       describe_terms(fit$kernel, fit$design$inputs)
     },
@@ -166,7 +167,12 @@ print_heading <- function(x) {
   for (sentence in x[["series"]]) {
     say(sentence)
   }
-  if (length(x$added)) {
+  if (!is.null(x[["subjects"]])) {
+    say(
+      "`", x$subjects, "` has many levels, so each has its own effect and ",
+      "curve about a common one, as with (gp(x) | ", x$subjects, ")."
+    )
+  } else if (length(x$added)) {
     say("The data called for ", enumerate(x$added, quote = ""), ".")
   }
   if (length(x$ordered)) {

@@ -93,7 +93,7 @@ wages <- function() {
   }
   data <- read.csv(file[file.exists(file)][1])
   codes <- c("industry", "occupation", "race")
-  data[codes] <- lapply(data[codes], factor)
+  data[codes] <- lapply(data[codes], function(x) factor(replace(x, is.na(x), 0)))
   test <- every_fifth(data)
   train <- transform(data, since = (year - 78) / 10)
   trend <- reformulate(setdiff(names(data), c("ln_wage", "idcode")))
@@ -104,6 +104,9 @@ wages <- function() {
         train[!test, ], mean = trend
       )
     },
+    joint = function() {
+      sgp_fit(with_trend(ln_wage ~ (gp(year) | idcode), trend), train[!test, ])
+    },
     curves_alone = function() {
       sgp_fit(ln_wage ~ (gp(year) | idcode), train[!test, ], mean = trend)
     },
@@ -113,7 +116,7 @@ wages <- function() {
   rows <- lapply(jobs, function(job) {
     time <- seconds(fit <- job())
     own <- if (isS4(fit)) list(allow.new.levels = TRUE)
-    predicted <- do.call(quiet_predict, c(list(fit, train[test, ]), own))
+    predicted <- do.call(quiet_predict, c(list(fit, train), own))[test]
     data.frame(seconds = time, error = mse(predicted, data$ln_wage[test]))
   })
   report("wages", cbind(fit = names(rows), do.call(rbind, rows)))

@@ -93,3 +93,25 @@ test_that("print() shows a shared length-scale once, and a screen of many", {
   fit <- fit_as_given(x, sin(2 * x[, 29]), kernel = kernel_se(lengths))
   expect_output(print(fit), "lengthscale.x29 .*has\\s+18\\s+more")
 })
+
+test_that("subjects as a plain factor each get an effect and a curve", {
+  data <- factor_data(800, 200)
+  slopes <- rnorm(200)[data$id]
+  data$y <- data$y + 2 * slopes * (data$x - 0.5)
+  fit <- expect_silent(sgp_fit(y ~ x + id, data))
+  expect_true(fit_method(fit)$blocks)
+  expect_output(print(fit), "`id` has many levels")
+  names <- paste0("id", sort(as.character(1:200), method = "radix"))
+  expect_identical(colnames(knots(fit)), c("x", names))
+  expect_identical(names(coef(fit))[1:204], c(
+    "variance", paste0("lengthscale.", c("x", names)), "noise", "(Intercept)"
+  ))
+  expect_equal(sigma(fit), 0.3, tolerance = 0.15)
+  expect_refusal(predict(fit, data.frame(x = 0, id = "new")), "\\(1 \\| id\\)")
+  dense <- fit_as_given(y ~ x + id, data, start = coef(fit), method = "exact")
+  expect_equal(fitted(dense), fitted(fit), tolerance = 1e-3)
+  again <- update(dense, kernel = fit$kernel, start = coef(fit)[203:204],
+    control = sgp_control(0)
+  )
+  expect_equal(logLik(again), logLik(dense))
+})
