@@ -163,6 +163,10 @@ call for: up to three seasons, a linear term, a rough Matern term, and
 \code{print()} says what was chosen. The added terms' coefficients come last in
 \code{\link[=coef]{coef()}}, with prefixes. \code{kernel = fit$kernel} or \code{start = coef(fit)} gives
 the same model again.
+
+On over 500 rows, a factor with over 50 levels of few rows each, beside at
+most three other inputs, is taken for subjects. Each level then has its own
+effect and curve, in place of a length-scale and the terms above.
 }
 
 \examples{
