@@ -66,14 +66,18 @@ check_reading <- function(design, label, x) {
     is.null(form) || form$kind == "factor"
   }, NA)
   text <- is.character(x) && all(sources)
-  # But `stringsAsFactors` makes a factor of numbers with decimal commas.
-  commas <- is.name(variable$expr) && !is.ordered(x) &&
-    any(grepl("^[-+]?[0-9.]*[0-9],[0-9]+$", squeezed(levels))) &&
-    !is.null(spelled_kind(levels))
-  if (text || commas) {
+  if (text || has_decimal_commas(variable, x)) {
     check_spelling(levels, label)
   }
   check_near_copies(levels, text, label)
+}
+
+# `stringsAsFactors` makes a factor of such numbers.
+has_decimal_commas <- function(variable, x) {
+  levels <- variable$form$levels
+  is.name(variable$expr) && !is.ordered(x) &&
+    any(grepl("^[-+]?[0-9.]*[0-9],[0-9]+$", squeezed(levels))) &&
+    !is.null(spelled_kind(levels))
 }
 
 # Numbers read as text would otherwise become an indicator for each row.

@@ -33,7 +33,8 @@ with_coded_factors <- function(design, settings) {
 # is named or numbered.
 shares_lengths <- function(design, settings) {
   curves <- do.call(c, lapply(bars_of(design), `[[`, "curves"))
-  kernels <- lapply(c(list(settings), design[["added"]], curves), `[[`, "kernel")
+  terms <- c(list(settings), design[["added"]], curves)
+  kernels <- lapply(terms, `[[`, "kernel")
   leaves <- do.call(c, lapply(Filter(length, kernels), kernel_leaves))
   plain <- vapply(leaves, function(leaf) {
     leaf$type != "periodic" && length(leaf$parameters$lengthscale) < 2 &&
@@ -46,29 +47,6 @@ shares_lengths <- function(design, settings) {
     !isFALSE(settings$prior), plain, !grepl("lengthscale[.]", named),
     length(unlist(knots)) < 2
   )
-}
-
-# Locations of knots with the columns that a user need not give: a factor's
-# codes for its indicators, and zeros for those of the bars.
-completed_knots <- function(x, design) {
-  inputs <- design$inputs
-  own <- seq_len(length(inputs) - length(bar_inputs(design)))
-  wide <- indicator_names(own, inputs)
-  located <- is.data.frame(x) || is.atomic(x) && length(x) + is.matrix(x) > 1
-  if (!located || identical(wide, as.vector(inputs)) || length(own) == 0 ||
-    all(inputs %in% colnames(x))) {
-    return(x)
-  }
-  numeric <- all(vapply(as.data.frame(x), is.numeric, NA))
-  if (numeric && all(wide %in% (colnames(x) %||% if (NCOL(x) == length(wide)) wide))) {
-    x <- as.matrix(x)
-    x <- if (is.null(colnames(x))) x else x[, wide, drop = FALSE]
-    x <- cbind(x, matrix(0, nrow(x), length(inputs) - length(own)))
-    return(unname(with_codes(x, inputs)))
-  }
-  design$muted <- bar_inputs(design)
-  frame <- read_newdata(design, x, unique(unlist(design$terms)), source = "`knots`")
-  encode_inputs(design, frame)
 }
 
 # Subjects given as a plain factor: many levels of few rows, beside few other
@@ -95,6 +73,7 @@ grouped_factor <- function(design, settings, n) {
 
 # Whether the `start` or the `kernel` is that of a fit with such a group.
 is_named_group <- function(label, settings) {
+  kernel <- settings$kernel
   paste0(label, ".variance") %in% names(settings$start) ||
-    !is.null(settings$kernel) && label %in% leaf_tags(settings$kernel, "ignores")
+    !is.null(kernel) && label %in% leaf_tags(kernel, "ignores")
 }

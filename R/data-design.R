@@ -96,18 +96,7 @@ read_xy <- function(x, y, weights, offset, settings, caller) {
 # Completes a design from the rows that will be fitted.
 learn_design <- function(design, frame, settings) {
   for (label in names(design$variables)) {
-    form <- form_of(frame[[label]], label)
-    read <- !is_only_group(design, label)
-    if (form$kind == "factor" && label != design$response && read) {
-      form$levels <- levels_of(frame[[label]])
-      form$cumulative <- isTRUE(design$ordinal) && form$ordered &&
-        length(form$levels) <= most_indicators[["always"]] &&
-        is_scale(form$levels)
-    }
-    design$variables[[label]]$form <- form
-    if (read) {
-      check_reading(design, label, frame[[label]])
-    }
+    design <- learn_variable(design, label, frame[[label]])
   }
   design$classes <- settings$family$classes(
     frame[[design$response]], design$response
@@ -123,6 +112,22 @@ learn_design <- function(design, frame, settings) {
   }
   design <- with_coded_factors(learn_levels(design, frame), settings)
   design$inputs <- input_names(design)
+  design
+}
+
+learn_variable <- function(design, label, x) {
+  form <- form_of(x, label)
+  read <- !is_only_group(design, label)
+  if (form$kind == "factor" && label != design$response && read) {
+    form$levels <- levels_of(x)
+    form$cumulative <- isTRUE(design$ordinal) && form$ordered &&
+      length(form$levels) <= most_indicators[["always"]] &&
+      is_scale(form$levels)
+  }
+  design$variables[[label]]$form <- form
+  if (read) {
+    check_reading(design, label, x)
+  }
   design
 }
 

@@ -164,7 +164,7 @@ term_block <- function(labels, design, frame) {
   }, blocks)
 }
 
-# The design matrix of the trend, the log noise or a bar, as lm() would build it.
+# The design matrix of the trend, the log noise or a bar, as lm() builds it.
 linear_block <- function(design, part, frame, linear = design[[part]]) {
   n <- .row_names_info(frame, 2L)
   if (length(attr(linear$terms, "term.labels")) == 0) {

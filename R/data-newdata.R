@@ -196,3 +196,33 @@ as_data <- function(data) {
   }
   with_valid_names(data)
 }
+
+# Locations of knots with the columns that a user need not give: a factor's
+# codes for its indicators, and zeros for those of the bars.
+completed_knots <- function(x, design) {
+  inputs <- design$inputs
+  own <- seq_len(length(inputs) - length(bar_inputs(design)))
+  wide <- indicator_names(own, inputs)
+  located <- is.data.frame(x) || is.atomic(x) && length(x) + is.matrix(x) > 1
+  if (!located || any(
+    identical(wide, as.vector(inputs)), length(own) == 0,
+    all(inputs %in% colnames(x))
+  )) {
+    return(x)
+  }
+  if (holds_columns(x, wide)) {
+    x <- as.matrix(x)
+    x <- if (is.null(colnames(x))) x else x[, wide, drop = FALSE]
+    x <- cbind(x, matrix(0, nrow(x), length(inputs) - length(own)))
+    return(unname(with_codes(x, inputs)))
+  }
+  design$muted <- bar_inputs(design)
+  labels <- unique(unlist(design$terms))
+  encode_inputs(design, read_newdata(design, x, labels, source = "`knots`"))
+}
+
+# Whether `x` is numbers with these columns, by name or else by place.
+holds_columns <- function(x, columns) {
+  given <- colnames(x) %||% if (NCOL(x) == length(columns)) columns
+  all(vapply(as.data.frame(x), is.numeric, NA), columns %in% given)
+}

@@ -8,7 +8,7 @@
 #' | Term | Meaning |
 #' |---|---|
 #' | `gp(a, b)` | A function of these inputs alone |
-#' | `gp(a, kernel = kernel_matern())` | The same with another [kernel][kernels] |
+#' | `gp(a, kernel = kernel_matern())` | With another [kernel][kernels] |
 #' | `(1 \| g)` | An intercept for each level of `g` |
 #' | `(x \| g)`, `(x \|\| g)` | And a slope, correlated with it or not |
 #' | `(0 + x \| g)` | The slope alone |
@@ -40,8 +40,8 @@
 #' [predict()][predict.sgp_fit] gives the population's curve. With under 150
 #' levels in any group, the intervals of `predict()`, `confint()`, plots and
 #' emmeans, and the tests of `summary()` and `anova()`, take a t distribution.
-#' Its degrees of freedom allow for the error in the estimated variances, and for
-#' their bias towards zero. That needs a fit that kept its rows.
+#' Its degrees of freedom allow for the error in the estimated variances, and
+#' for their bias towards zero. That needs a fit that kept its rows.
 #'
 #' @section Large data:
 #' Time and memory are linear in the rows, and in the levels of one grouping and
@@ -67,7 +67,7 @@
 #' | `predict()`, `simulate()`, plots | Yes | Yes | Yes |
 #' | `summary()`, `anova()`, `update()`, broom | Yes | Yes | Yes |
 #' | emmeans | Yes | For the population | Yes |
-#' | [sgp_loo()], [sgp_append()] | Yes | With the rows kept | With the rows kept |
+#' | [sgp_loo()], [sgp_append()] | Yes | If rows are kept | If rows are kept |
 #'
 #' A fit with groups that kept no rows, or whose shards are gone, still has the
 #' population's curve, new levels and the means of the effects. It has no

@@ -98,8 +98,8 @@ check_linear <- function(terms, argument) {
   for (expr in Filter(special, exprs)) {
     bar <- called(expr) %in% c("|", "||")
     abort(
-      "`", argument, "` has ", deparse1(expr), ", but holds only linear terms. ",
-      "Move that to `formula`, as in y ~ ",
+      "`", argument, "` has ", deparse1(expr), ", but holds only linear ",
+      "terms. Move that to `formula`, as in y ~ ",
       deparse1(if (bar) call("(", expr) else expr), ".",
       if (bar) " For a logical or, use I(a | b)."
     )

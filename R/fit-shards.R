@@ -33,7 +33,8 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   }
   for (name in names(design[["groups"]])) {
     levels <- bind_shards(lapply(seen, `[[`, name))
-    design$groups[[name]] <- with_new_levels(design$groups[[name]], levels)$group
+    design$groups[[name]] <-
+      with_new_levels(design$groups[[name]], levels)$group
   }
   recipe$family <- settings$family[c("family", "link")]
   design <- learn_design(design, frame, settings)

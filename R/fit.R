@@ -156,9 +156,7 @@ sgp_fit.default <- function(x, y, weights = NULL, offset = NULL, ...,
                             kernel = kernel_se(), mean = ~1, noise = NULL,
                             knots = NULL, fixed = character(), start = NULL,
                             prior = NULL, control = sgp_control()) {
-  if (is.character(x) && length(x) == 1 && grepl("~", x, fixed = TRUE)) {
-    abort("`x` is a formula written as text. Convert it with as.formula().")
-  }
+  check_not_text(x)
   alone <- missing(y) && stats::is.ts(x)
   if (!alone && (missing(y) || inherits(y, "formula") || is.null(y))) {
     abort(
@@ -175,6 +173,12 @@ sgp_fit.default <- function(x, y, weights = NULL, offset = NULL, ...,
     read_xy(x, y, weights, offset, settings, parent.frame())
   }
   fit_frame(read, settings, call)
+}
+
+check_not_text <- function(x) {
+  if (is.character(x) && length(x) == 1 && grepl("~", x, fixed = TRUE)) {
+    abort("`x` is a formula written as text. Convert it with as.formula().")
+  }
 }
 
 # Arguments that came through a wrapper's dots appear as `..1`, which update()

@@ -33,7 +33,7 @@ compile_kernel <- function(kernel, inputs) {
 }
 
 # The program of the terms whose leaves are `kept`, on the parameters of all; or
-# NULL if none is. A leaf that is `within` some inputs is zero where they differ.
+# NULL if none is. A leaf that is `within` some inputs is zero if they differ.
 kernel_program <- function(kernel, inputs, table, kept = TRUE) {
   program <- list()
   number <- 0L

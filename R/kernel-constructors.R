@@ -213,6 +213,11 @@ format.sgp_kernel <- function(x, digits = 4, values = TRUE, ...) {
   if (x$type %in% c("effect", "same") || !is.null(x[["label"]])) {
     return(format_term(x, digits, values))
   }
+  format_constructor(x, digits, values)
+}
+
+# A leaf as the call that would make it.
+format_constructor <- function(x, digits, values) {
   given <- if (values) Filter(Negate(is.null), x$parameters)
   shown <- c(
     list(nu = x$nu),

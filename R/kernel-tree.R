@@ -98,7 +98,9 @@ leaf_shares <- function(kernel, share = 1, power = 1) {
   Map(
     c,
     leaf_shares(kernel$left, if (product) share else left, power),
-    leaf_shares(kernel$right, if (product) 1 else share - left, power * !product)
+    leaf_shares(
+      kernel$right, if (product) 1 else share - left, power * !product
+    )
   )
 }
 

@@ -48,8 +48,8 @@ distinct_homes <- function(homes, n) {
   homes <- matrix(as.integer(unlist(homes)) - 1L, n, length(homes))
   homes[is.na(homes)] <- -1L
   for (j in seq_len(ncol(homes))[-1]) {
-    homes[rowSums(homes[, seq_len(j - 1), drop = FALSE] == homes[, j]) > 0, j] <-
-      -1L
+    earlier <- homes[, seq_len(j - 1), drop = FALSE]
+    homes[rowSums(earlier == homes[, j]) > 0, j] <- -1L
   }
   homes
 }
@@ -113,8 +113,9 @@ groups_covariance <- function(model, state, x, anchor = NULL) {
       crossprod(matrix(all[outer(seq_len(size), (own - 1) * size, `+`)], size))
     }
     at <- (own - 1) %% n + 1
+    held <- part(found$c)
     covariance[at, at] <- covariance[at, at] +
-      if (is.null(plan$curves)) part(found$c) - part(found$z) else -part(found$c)
+      if (is.null(plan$curves)) held - part(found$z) else -held
   }
   covariance
 }

@@ -25,8 +25,9 @@ groups_method <- function(plain, plan) {
   }
   side <- function(m) plan$crossed + if (plain$knots) m else nrow(plan$points)
   new_method(
-    name = plain$name, objective = plain$objective, code = sparse_codes[["tight"]],
-    title = groups_title(plain, plan), knots = plain$knots, bound = plain$bound,
+    name = plain$name, objective = plain$objective,
+    code = sparse_codes[["tight"]], title = groups_title(plain, plan),
+    knots = plain$knots, bound = plain$bound,
     blocks = TRUE, shardable = TRUE, working = NULL, thin = thin_levels,
     evaluate = function(model, rows, request) {
       evaluate_groups(model, blocks(rows), request, !plain$knots)
@@ -55,7 +56,10 @@ groups_method <- function(plain, plan) {
     points = function(state, rows) plan$points,
     inducing = function(model, state) {
       at <- knot_side(state)
-      colour <- if (length(at)) backsolve(state$root, diag(length(at))) else state$root
+      colour <- state$root
+      if (length(at)) {
+        colour <- backsolve(colour, diag(length(at)))
+      }
       list(
         mean = drop(crossprod(colour, state$beta[at])),
         cov = crossprod(colour, state$inverse[at, at, drop = FALSE] %*% colour)
@@ -71,7 +75,9 @@ groups_method <- function(plain, plan) {
       has_arrays(state, side(m), c("alpha", "beta"), "inverse") &&
         has_arrays(state, m, NULL, "root")
     },
-    check_size = function(n, m, threads) check_groups_size(plan, side(m), threads),
+    check_size = function(n, m, threads) {
+      check_groups_size(plan, side(m), threads)
+    },
     flops = function(n, m, d) {
       k <- side(m) - plan$crossed
       side(m)^3 + n * (plan$row_flops + k * (7 * k + pair_flops(d)))
@@ -125,8 +131,9 @@ evaluate_groups <- function(model, blocks, request, exact) {
     return(NULL)
   }
   prior$sums <- sum_pass("groups1", model, prior, blocks)
-  wanted <- request$gradient || request$posterior
-  state <- solve_sparse(model, prior, list(gradient = wanted, posterior = FALSE))
+  state <- solve_sparse(model, prior, list(
+    gradient = request$gradient || request$posterior, posterior = FALSE
+  ))
   if (is.null(state)) {
     return(NULL)
   }
@@ -186,8 +193,8 @@ fewest_levels <- 50
 thin_levels <- function(problem, theta, size, draw = 0) {
   plan <- problem$layout$groups
   # Crossed columns cost as much on a sample as on all the rows.
-  if (!is_thinner(problem, size) ||
-    isTRUE(problem$method$blocks) && plan$crossed^3 > problem$n * plan$row_flops) {
+  crossed <- plan$crossed^3 > problem$n * plan$row_flops
+  if (!is_thinner(problem, size) || isTRUE(problem$method$blocks) && crossed) {
     return(problem)
   }
   pool <- problem

@@ -49,7 +49,9 @@ effect_panel <- function(j, effects, group, level) {
   }
   list(
     kind = "effects", x = x, at = shown, values = values, level = level,
-    y = plain_axis(title, c(0, unlist(values[c(".fitted", ".lower", ".upper")])))
+    y = plain_axis(
+      title, c(0, unlist(values[c(".fitted", ".lower", ".upper")]))
+    )
   )
 }
 

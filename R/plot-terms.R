@@ -28,9 +28,14 @@ term_panels <- function(fit, view, kind, style, level) {
     return(effect_panels(fit, groups, level))
   }
   own <- !is.null(design[["added"]]) || length(design$terms) == 0
-  if (!own || kind != "fit" || !is.null(view$inputs)) {
+  if (!all(own, kind == "fit", is.null(view$inputs))) {
     return(fit_panels(viewed_scene(fit, view), kind, view$inputs, style, level))
   }
+  each_term_panels(fit, view, style, level)
+}
+
+each_term_panels <- function(fit, view, style, level) {
+  design <- fit$design
   plain <- length(view$by) + length(view$at) == 0
   panels <- c(
     if (length(input_labels(design))) {
@@ -40,7 +45,9 @@ term_panels <- function(fit, view, kind, style, level) {
     if (plain && length(bars_of(design))) effect_panels(fit, NULL, level)
   )
   if (length(panels) == 0) {
-    abort("The fit has no input to draw. Use `which = \"residuals\"` or \"qq\".")
+    abort(
+      "The fit has no input to draw. Use `which = \"residuals\"` or \"qq\"."
+    )
   }
   panels
 }

@@ -213,6 +213,10 @@ group_steps <- function(problem, theta, state, steps) {
     steps$values[smooth] <- sqrt(problem$n / (1 + nrow(plan$points) / 2))
     steps$calibrated <- TRUE
   }
+  with_trend_steps(steps, problem, theta, state)
+}
+
+with_trend_steps <- function(steps, problem, theta, state) {
   columns <- trend_columns(problem)
   if (problem$method$blocks && !is.null(state[["inverse"]]) && ncol(columns)) {
     model <- model_at(problem, theta)

@@ -88,7 +88,8 @@ anova.sgp_fit <- function(object, ..., test = NULL) {
   check_comparable(fits)
   models <- paste0("Model ", seq_along(fits), ": ", lapply(fits, model_text))
   if (any(vapply(fits, function(fit) length(bars_of(fit$design)) > 0, NA))) {
-    return(as_anova(ratio_tests(fits, test), "Likelihood ratio tests\n", models))
+    tests <- ratio_tests(fits, test)
+    return(as_anova(tests, "Likelihood ratio tests\n", models))
   }
   own <- lapply(unname(fits), fitted_comparison, "anova()")
   df <- vapply(fits, df.residual.sgp_fit, 0, USE.NAMES = FALSE)

@@ -261,7 +261,8 @@ without_redundancy <- function(object, fit) {
   unit <- root[1]
   x <- t(root[kept, order(pivot), drop = FALSE]) / unit
   reduce <- function(y) {
-    forwardsolve(x[pivot[kept], kept, drop = FALSE], y[pivot[kept], , drop = FALSE])
+    rows <- pivot[kept]
+    forwardsolve(x[rows, kept, drop = FALSE], y[rows, , drop = FALSE])
   }
   beta <- c(reduce(cbind(object@bhat)))
   object@dfargs["few"] <- list(map_covariances(object@dfargs$few, function(v) {

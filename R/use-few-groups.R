@@ -53,7 +53,8 @@ group_sensitivity <- function(fit, measure) {
     )
   })
   change <- function(part) {
-    lapply(points[-1], function(point) (point[[part]] - points[[1]][[part]]) / nudge)
+    here <- points[[1]][[part]]
+    lapply(points[-1], function(point) (point[[part]] - here) / nudge)
   }
   prior <- if (is.null(problem$prior)) {
     matrix(0, 1, packing$size)
@@ -85,7 +86,9 @@ effective_t <- function(variance, changes, sensitivity) {
 # The degrees of freedom of the variances that `measure(fit)` gives, or NULL.
 few_groups_df <- function(fit, measure) {
   found <- group_sensitivity(fit, measure)
-  if (length(found$value)) effective_t(found$value, unlist(found$changes), found)
+  if (length(found$value)) {
+    effective_t(found$value, unlist(found$changes), found)
+  }
 }
 
 # The same for each of the trend's coefficients.

@@ -164,7 +164,8 @@ bar_effects <- function(bar, fit, variance) {
     x <- matrix(point, count, length(inputs), byrow = TRUE)
     x[, match(code_input(bar$group), inputs)] <- seq_len(count)
     rows <- list(x = x, trend = matrix(0, count, length(fit$layout$trend)))
-    latent_of(fit, rows, variance, term_of(fit, is_effect_of(fit$kernel, bar), 0))
+    term <- term_of(fit, is_effect_of(fit$kernel, bar), 0)
+    latent_of(fit, rows, variance, term)
   })
   gather <- function(part) do.call(rbind, lapply(found, `[[`, part))
   mean <- t(qr.solve(probes, gather("mean")) / steps)
@@ -200,7 +201,8 @@ as.data.frame.sgp_varcorr <- function(x, ...) {
 }
 
 #' @export
-print.sgp_varcorr <- function(x, digits = max(3, getOption("digits") - 2), ...) {
+print.sgp_varcorr <- function(x, digits = max(3, getOption("digits") - 2),
+                              ...) {
   rows <- lapply(names(x), function(name) {
     own <- attr(x[[name]], "correlation")
     at <- seq_len(nrow(own))

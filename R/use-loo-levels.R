@@ -15,20 +15,23 @@ levels_by <- function(fit, by) {
     )
   }
   columns <- if (length(labels)) .subset(frame, labels) else list(by)
+  row_codes(do.call(cbind, lapply(columns, codes_by, fit)))
+}
+
+# `x` may still have the rows that `na.action` left out.
+codes_by <- function(x, fit) {
+  n <- nrow(fit$model)
   omitted <- fit$na.action
-  codes <- lapply(columns, function(x) {
-    if (length(omitted) && length(x) == nrow(frame) + length(omitted)) {
-      x <- x[-omitted]
-    }
-    if (!is.atomic(x) || length(x) != nrow(frame) || anyNA(x)) {
-      abort(
-        "`by` must name a group, or have a value that is not missing for each ",
-        "of the ", counted(nrow(frame), "row"), "."
-      )
-    }
-    match(x, x)
-  })
-  row_codes(do.call(cbind, codes))
+  if (length(omitted) && length(x) == n + length(omitted)) {
+    x <- x[-omitted]
+  }
+  if (!is.atomic(x) || length(x) != n || anyNA(x)) {
+    abort(
+      "`by` must name a group, or have a value that is not missing for each ",
+      "of the ", counted(n, "row"), "."
+    )
+  }
+  match(x, x)
 }
 
 # Small levels share a call for their posterior covariance, up to this many
@@ -59,7 +62,9 @@ leave_levels_out <- function(fit, rows, codes) {
     for (own in split(seq_along(at), codes[at])) {
       rest <- diag(total[own], length(own)) - shared[own, own]
       precision <- tryCatch(chol2inv(chol(rest)), error = function(e) {
-        abort("`by` needs more noise than this fit has. Refit without each level.")
+        abort(
+          "`by` needs more noise than this fit has. Refit without each level."
+        )
       })
       i <- at[own]
       mean[i] <- rows$y[i] - total[own] * precision %*% errors[i]

@@ -14,14 +14,15 @@ with_re_form <- function(fit, form) {
   wanted <- if (inherits(form, "formula")) {
     whole <- stats::as.formula(call("~", quote(.y), form[[length(form)]]))
     environment(whole) <- environment(form)
-    parts <- split_terms(explaining("`re.form` is not usable", stats::terms(whole)))
-    unlist(lapply(bars_of(parts), bar_parts))
+    terms <- explaining("`re.form` is not usable", stats::terms(whole))
+    unlist(lapply(bars_of(split_terms(terms)), bar_parts))
   }
   known <- unlist(lapply(bars_of(fit$design), bar_parts))
   for (part in setdiff(wanted, known)) {
     abort(
       "`re.form` has (", part, "), which the fit does not. It has ",
-      if (length(known)) enumerate(paste0("(", known, ")")) else "no groups", "."
+      if (length(known)) enumerate(paste0("(", known, ")")) else "no groups",
+      "."
     )
   }
   keep_groups(fit, wanted)
@@ -47,13 +48,7 @@ keep_groups <- function(fit, wanted = NULL) {
     effects <- own[seq_along(bar$slopes$names)]
     slopes <- has(attr(bar$slopes$terms, "term.labels"))
     intercept <- attr(bar$slopes$terms, "intercept") == 1
-    bound <- intercept && bar$correlated && !has("1")
-    if (any(slopes) && (bound || !all(slopes))) {
-      abort(
-        "`re.form` must keep all of ", bar$label, ", only its intercept, or ",
-        "none of it."
-      )
-    }
+    check_kept_slopes(bar, slopes, intercept && !has("1"))
     silent[effects] <- !any(slopes) && !(intercept && has("1"))
     silent[effects[1][intercept]] <- !has("1")
     for (curve in bar$curves) {
@@ -69,6 +64,16 @@ keep_groups <- function(fit, wanted = NULL) {
     fit$design[c("muted", "silent")] <- list(muted, silent)
   }
   fit
+}
+
+# `slopes` says which are kept, and `alone` that the bar's intercept is not.
+check_kept_slopes <- function(bar, slopes, alone) {
+  if (any(slopes) && (alone && bar$correlated || !all(slopes))) {
+    abort(
+      "`re.form` must keep all of ", bar$label, ", only its intercept, or ",
+      "none of it."
+    )
+  }
 }
 
 # The multipliers of the kernel's parameters that silence those leaves.

@@ -59,7 +59,8 @@ trend_table <- function(fit) {
   df <- trend_df(fit)[free]
   if (!is.null(df)) {
     return(cbind(
-      Estimate = estimate, "Std. Error" = se, df = df, "t value" = estimate / se,
+      Estimate = estimate, "Std. Error" = se, df = df,
+      "t value" = estimate / se,
       "Pr(>|t|)" = 2 * stats::pt(-abs(estimate / se), df)
     ))
   }

@@ -67,7 +67,8 @@ log_errors <- function(fit, what) {
 wald_intervals <- function(fit, sd, level) {
   shown <- shown_places(fit)
   tails <- c(1 - level, 1 + level) / 2
-  df <- replace(0 * fit$coefficients + Inf, fit$layout$trend, trend_df(fit) %||% Inf)
+  df <- 0 * fit$coefficients + Inf
+  df[fit$layout$trend] <- trend_df(fit) %||% Inf
   shift <- sd * outer(df[shown], tails, function(df, p) stats::qt(p, df))
   positive <- fit$layout$positive[shown]
   values <- fit$coefficients[shown]

@@ -13,7 +13,7 @@ as any other.
 \tabular{ll}{
    Term \tab Meaning \cr
    \code{gp(a, b)} \tab A function of these inputs alone \cr
-   \code{gp(a, kernel = kernel_matern())} \tab The same with another \link[=kernels]{kernel} \cr
+   \code{gp(a, kernel = kernel_matern())} \tab With another \link[=kernels]{kernel} \cr
    \verb{(1 \| g)} \tab An intercept for each level of \code{g} \cr
    \verb{(x \| g)}, \verb{(x \|\| g)} \tab And a slope, correlated with it or not \cr
    \verb{(0 + x \| g)} \tab The slope alone \cr
@@ -49,8 +49,8 @@ and a message counts such levels. \code{re.form = NA} in
 \link[=predict.sgp_fit]{predict()} gives the population's curve. With under 150
 levels in any group, the intervals of \code{predict()}, \code{confint()}, plots and
 emmeans, and the tests of \code{summary()} and \code{anova()}, take a t distribution.
-Its degrees of freedom allow for the error in the estimated variances, and for
-their bias towards zero. That needs a fit that kept its rows.
+Its degrees of freedom allow for the error in the estimated variances, and
+for their bias towards zero. That needs a fit that kept its rows.
 }
 
 \section{Large data}{
@@ -78,7 +78,7 @@ Any other combination is an error that says so.\tabular{llll}{
    \code{predict()}, \code{simulate()}, plots \tab Yes \tab Yes \tab Yes \cr
    \code{summary()}, \code{anova()}, \code{update()}, broom \tab Yes \tab Yes \tab Yes \cr
    emmeans \tab Yes \tab For the population \tab Yes \cr
-   \code{\link[=sgp_loo]{sgp_loo()}}, \code{\link[=sgp_append]{sgp_append()}} \tab Yes \tab With the rows kept \tab With the rows kept \cr
+   \code{\link[=sgp_loo]{sgp_loo()}}, \code{\link[=sgp_append]{sgp_append()}} \tab Yes \tab If rows are kept \tab If rows are kept \cr
 }
 
 

@@ -6,8 +6,9 @@ grouped_data <- function(n = 150, seed = 1) {
     t = 3 * runif(n), k = sample(6, n, TRUE), w = runif(n, 0.5, 2)
   )
   data$a <- factor((data$b - 1) %/% 3)
-  data$y <- sin(4 * data$x) + rnorm(24)[data$b] + rnorm(8)[data$a] * data$t / 2 +
-    rnorm(5)[factor(data$c)] + rnorm(n, sd = 0.3)
+  data$y <- sin(4 * data$x) + rnorm(24)[data$b] +
+    rnorm(8)[data$a] * data$t / 2 + rnorm(5)[factor(data$c)] +
+    rnorm(n, sd = 0.3)
   data
 }
 
@@ -29,14 +30,14 @@ grouped_models <- function() {
 grouped_fit <- function(model, data, ...) {
   method <- if (is.null(model$knots)) "exact" else "titsias"
   arguments <- c(model, list(data = data, method = method, ...))
-  first <- do.call(fit_as_given, arguments)
+  first <- do.call("fit_as_given", arguments)
   start <- coef(first)
   positive <- first$layout$positive[first$layout$shown]
   shift <- sin(seq_along(start)) / 2
   arguments$start <- ifelse(positive, 0.6 * exp(shift), shift)
   names(arguments$start) <- names(start)
   arguments$knots <- if (!is.null(model$knots)) knots(first)
-  do.call(fit_as_given, arguments)
+  do.call("fit_as_given", arguments)
 }
 
 # A fit's covariances of two sets of encoded points, written from the

@@ -38,7 +38,9 @@ test_that("the trend and the noise have lm()'s columns, in new data too", {
     settings <- list(mean = ~1)
     settings[[if (part == "trend") "mean" else "noise"]] <- formula
     read <- read_data(y ~ ., data, list(), settings, na.omit, globalenv())
-    design <- learn_design(read$design, read$frame, list(family = as_family("gaussian")))
+    design <- learn_design(
+      read$design, read$frame, list(family = as_family("gaussian"))
+    )
     terms <- delete.response(terms(reference))
     frames <- list(
       model.frame(reference), model.frame(terms, new, xlev = reference$xlevels)

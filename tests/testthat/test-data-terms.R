@@ -52,7 +52,9 @@ test_that("a formula of 1 alone is a linear model", {
   )
   expect_identical(colnames(predict(fit, type = "terms")), "trend")
   expect_equal(sgp_loo(fit)$mean, unname(fitted(fit)))
-  expect_equal(logLik(update(fit, method = "vecchia", prior = FALSE)), logLik(fit))
+  expect_equal(
+    logLik(update(fit, method = "vecchia", prior = FALSE)), logLik(fit)
+  )
   expect_refusal(sgp_fit(dist ~ 1, cars, family = poisson()), "glm")
 })
 

@@ -36,7 +36,8 @@ test_that("codes give the model of the indicators, under their names", {
     predict(coded, data, se.fit = TRUE), predict(wide, data, se.fit = TRUE)
   )
   expect_equal(
-    sgp_covariance(coded$kernel, data[1:4]), sgp_covariance(wide$kernel, data[1:4])
+    sgp_covariance(coded$kernel, data[1:4]),
+    sgp_covariance(wide$kernel, data[1:4])
   )
   slope <- function(fit) {
     objective <- sgp_objective(fit)
@@ -57,7 +58,8 @@ test_that("neighbours on codes are those on indicators", {
   model <- c_model(x, levels = c(0L, 12L))
   request <- list(metric = c(3, 0.2), rank = 1:700, rows = 600:700, count = 20)
   request$tree <- .Call(C_tree, model, request)
-  squares <- 9 * outer(x[, 1], x[, 1], "-")^2 + 0.08 * outer(x[, 2], x[, 2], "!=")
+  squares <- 9 * outer(x[, 1], x[, 1], "-")^2 +
+    0.08 * outer(x[, 2], x[, 2], "!=")
   expect_equal(
     .Call(C_neighbours, model, request),
     vapply(600:700, function(i) order(squares[i, seq_len(i - 1)])[1:20], 1:20)
@@ -72,10 +74,13 @@ test_that("a factor may have any number of levels", {
   expect_identical(rowSums(knots(fit)[, -1]), rep(1, 20))
   expect_identical(names(coef(fit))[2 + 1:600], paste0("lengthscale.", names))
   expect_identical(rownames(confint(fit)), names(coef(fit)))
-  again <- update(fit, start = coef(fit), kernel = fit$kernel, knots = knots(fit))
+  again <- update(fit,
+    start = coef(fit), kernel = fit$kernel, knots = knots(fit)
+  )
   expect_equal(logLik(again), logLik(fit))
   expect_refusal(
-    update(fit, start = c(lengthscale.id1 = 1, lengthscale.id2 = 2)), "share one"
+    update(fit, start = c(lengthscale.id1 = 1, lengthscale.id2 = 2)),
+    "share one"
   )
   expect_refusal(update(fit, kernel = kernel_periodic()), "cannot read")
   expect_refusal(update(fit, mean = ~id), "\\(1 \\| id\\)")

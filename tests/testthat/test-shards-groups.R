@@ -24,5 +24,7 @@ test_that("groups fit on shards as they do here, unless a level is split", {
   expect_equal(ranef(there), ranef(here, condVar = FALSE), tolerance = 1e-3)
   expect_equal(quietly(there, new), quietly(here, new), tolerance = 1e-3)
   split <- sgp_shards(cluster, split(data, 1:2), identity)
-  expect_refusal(sgp_fit(formula, split), "split the data by `b`", "sgp_error_shard")
+  expect_refusal(
+    sgp_fit(formula, split), "split the data by `b`", "sgp_error_shard"
+  )
 })

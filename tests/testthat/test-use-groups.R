@@ -64,7 +64,8 @@ test_that("re.form keeps what it names, and needs no other column", {
       "`c` has 2 new levels"
     )
     expect_equal(found$fit, population$fit)
-    added <- VarCorr(fit)$a[1, 1] + VarCorr(fit)$c[1, 1] * outer(new$c, new$c, "==")
+    added <- VarCorr(fit)$a[1, 1] +
+      VarCorr(fit)$c[1, 1] * outer(new$c, new$c, "==")
     expect_equal(found$cov, population$cov + added)
   }
   expect_refusal(predict(fit, re.form = ~ (1 | b)), "the fit does not")
@@ -142,7 +143,9 @@ test_that("with few balanced groups the intervals are those of a t test", {
   fit <- sgp_fit(y ~ (1 | id), data, mean = ~arm, method = "exact")
   width <- function(ends) unname(ends[, 2] - ends[, 1])
   # One Newton step, and a t on 12 for 10, leave 3%.
-  expect_equal(width(confint(fit, 2:3)), width(confint(means)), tolerance = 0.04)
+  expect_equal(width(confint(fit, 2:3)), width(confint(means)),
+    tolerance = 0.04
+  )
   arms <- data.frame(arm = gl(2, 1))
   expect_equal(
     width(predict(fit, arms, re.form = NA, interval = "confidence")[, -1]),
@@ -164,7 +167,9 @@ test_that("intervals cover new subjects and the population's curve", {
     seen <- data$id <= 12
     fit <- sgp_fit(y ~ t + (1 | id), data[seen, ])
     inside <- function(ends, y) mean(ends[, 2] < y & y < ends[, 3])
-    new <- suppressMessages(predict(fit, data[!seen, ], interval = "prediction"))
+    new <- suppressMessages(
+      predict(fit, data[!seen, ], interval = "prediction")
+    )
     curve <- predict(fit, data[1:6, ], interval = "confidence", re.form = NA)
     c(inside(new, data$y[!seen]), inside(curve, sin(0:5)))
   }, numeric(2))
