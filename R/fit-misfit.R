@@ -65,12 +65,7 @@ witnesses <- 8
 stands_apart <- function(problem, fit, i, gross) {
   rows <- problem$reference
   y <- rows$y - prior_mean(model_of(fit), rows)
-  distance <- 0
-  for (j in which(problem$scales$spread > 0)) {
-    gap <- (rows$x[, j] - rows$x[i, j]) / problem$scales$spread[j]
-    distance <- distance + gap^2
-  }
-  near <- setdiff(order(rep_len(distance, length(y))), gross)
+  near <- setdiff(order(squared_distances(problem, i)), gross)
   ends <- range(y[utils::head(near, witnesses)])
   max(y[i] - ends[2], ends[1] - y[i]) > 1.5 * diff(ends)
 }
@@ -119,24 +114,12 @@ misses_rows <- function(problem, latent) {
 }
 
 # The kernel may be following each row's own scatter if the usual row, left out,
-# is missed by more than the family's deviation. It is, if a pilot does clearly
-# better with a white term for that scatter.
-white_evidence <- 5
-
+# is missed by more than the family's deviation.
 isolates_rows <- function(problem, latent) {
   latent$variance <- 0 * latent$variance
-  if (!isTRUE(stats::median(squared_errors(problem, latent)) > 1) ||
-    !all(problem$free[problem$layout$kernel]) || is_given_sum(problem$kernel)) {
-    return(FALSE)
-  }
-  problem$settings[c("start", "fixed", "prior")] <- list(NULL, NULL, TRUE)
-  problem[c("tracker", "searching")] <- list(NULL, TRUE)
-  sample <- subsample(problem, pilot_rows)
-  kernels <- list(kernel_se(), kernel_se() + kernel_white())
-  values <- vapply(kernels, function(kernel) {
-    best_of(find_pilots(with_kernel(sample, kernel)))$value * sample$n
-  }, 0)
-  diff(values) > white_evidence
+  isTRUE(stats::median(squared_errors(problem, latent)) > 1) &&
+    all(problem$free[problem$layout$kernel]) && !is_given_sum(problem$kernel) &&
+    has_scatter(problem)
 }
 
 # A sum that the user wrote may have a term for the scatter already.
@@ -158,6 +141,25 @@ inflated_zeros <- function(fit, problem, result, state) {
       "Over a run of zero counts the Laplace approximation is so wide that ",
       "the mean response there is far too high. Leave `method` out, or use ",
       "the median, `exp(predict(fit, type = \"link\"))`."
+    )
+  }
+}
+
+# FIC can pass the noise off as what its knots miss (Bauer, van der Wilk and
+# Rasmussen 2016). The opening, which has no knots, shows by how much.
+hidden_noise <- function(fit, problem, result, state) {
+  if (!problem$method$knots || problem$method$bound || !problem$family$noisy ||
+    !is.finite(problem$opening$value %||% NA)) {
+    return(NULL)
+  }
+  start <- problem$opening$theta
+  noise <- noise_variance(model_at(problem, start), problem$reference, NULL)
+  sd <- sqrt(mean(noise))
+  if (fit$sigma < sd / 2 && !is_noiseless(problem, start)) {
+    new_fault(
+      "noise", "The noise's deviation is ", signif(fit$sigma, 2), ", where a ",
+      "fit without knots finds ", signif(sd, 2), ". FIC is known to overfit ",
+      "so when its knots are free. Use `method = \"titsias\"`."
     )
   }
 }

@@ -17,7 +17,9 @@ new_fit <- function(problem, result, state, design, call) {
     format = fit_format, call = call, method = problem$method$name,
     family = problem$family[c("family", "link")],
     design = design, layout = layout,
-    kernel = kernel_at(problem$kernel, layout$table, theta$values, design$inputs),
+    kernel = kernel_at(
+      problem$kernel, layout$table, theta$values, design$inputs
+    ),
     coefficients = theta$values, free = problem$free,
     same = problem$same, prior = problem$prior,
     aliased = problem$scales$aliased, free_knots = problem$free_knots,
@@ -29,7 +31,7 @@ new_fit <- function(problem, result, state, design, call) {
     least_noise = problem$least_noise,
     sigma = sqrt(mean(noise_variance(model, problem$reference, NULL))),
     convergence = list(
-      converged = result$status != "maxit",
+      converged = !result$status %in% c("maxit", "stalled"),
       evaluations = problem$tracker$evaluations, short = result$short,
       guarded = result$status == "guarded", copies = isTRUE(result$copies)
     ),

@@ -9,20 +9,23 @@ warn_about_fit <- function(fit, problem, result, state) {
       class = "sgp_warning_convergence"
     )
   }
+  if (result$status == "stalled") {
+    warn(
+      "The optimiser could find no better point, though the gradient is not ",
+      "yet flat, so this is the best fit so far. Try `restarts` in ",
+      "sgp_control(), or other values in `start`.",
+      class = "sgp_warning_convergence"
+    )
+  }
   warn_about_mode(fit)
   if (fit$control$maxit == 0) {
     return(invisible())
   }
-  if (wants_more_knots(fit)) {
-    warn(
-      "More knots were still improving the fit when it reached `max` = ",
-      fit$selection$max, ". For a closer fit, use `knots = knots_auto(max = ",
-      2 * fit$selection$max, ")`.",
-      class = "sgp_warning_knots"
-    )
-  }
   # The most specific cause comes first, and is the only one given.
-  checks <- list(outliers, drowning, dispersion, inflated_zeros, pressure)
+  checks <- list(
+    outliers, drowning, dispersion, inflated_zeros, hidden_noise, few_knots,
+    pressure
+  )
   for (check in checks) {
     fault <- check(fit, problem, result, state)
     if (!is.null(fault)) {
@@ -49,6 +52,16 @@ pressure <- function(fit, problem, result, state) {
       " with the likelihood still rising, so this is the best fit within the ",
       "bounds. A trend in `mean`, another kernel or a transformed response ",
       "may suit these data better."
+    )
+  }
+}
+
+few_knots <- function(fit, problem, result, state) {
+  if (wants_more_knots(fit)) {
+    new_fault(
+      "knots", "More knots were still improving the fit when it reached `max` ",
+      "= ", fit$selection$max, ". For a closer fit, use ",
+      "`knots = knots_auto(max = ", 2 * fit$selection$max, ")`."
     )
   }
 }

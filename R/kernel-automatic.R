@@ -8,6 +8,24 @@ automatic_terms <- function() {
   )
 }
 
+# An effect for each value that these inputs take together. Its name holds
+# theirs, so that `start` can bring it back.
+shared_term <- function(inputs) {
+  term <- kernel_group(inputs)
+  term$prefix <- paste0("shared.", paste(inputs, collapse = ":"), ".")
+  term
+}
+
+# The term that has this prefix.
+prefixed_term <- function(prefix, inputs) {
+  if (!startsWith(prefix, "shared.")) {
+    return(automatic_terms()[[sub("[0-9]+$", "", prefix)]])
+  }
+  named <- paste0(sub("shared.", ":", prefix, fixed = TRUE), ":")
+  own <- vapply(paste0(":", inputs, ":"), grepl, NA, named, fixed = TRUE)
+  if (any(own)) shared_term(unname(inputs[own]))
+}
+
 # The mark is on the whole sum, so a user's own additions get the usual names.
 add_term <- function(kernel, term) {
   kernel$automatic <- NULL
@@ -19,7 +37,8 @@ add_term <- function(kernel, term) {
 # For each coefficient's name, the prefix of its added term, or NA.
 added_prefixes <- function(names) {
   pattern <- paste0(
-    "^((", paste(names(automatic_terms()), collapse = "|"), ")[0-9]*)[.]",
+    "^((", paste(names(automatic_terms()), collapse = "|"),
+    ")[0-9]*|shared[.].+)[.]",
     "(variance|period|lengthscale([.].*)?)$"
   )
   ifelse(grepl(pattern, names), sub(pattern, "\\1", names), NA)
@@ -31,7 +50,11 @@ describe_terms <- function(kernel, inputs) {
     switch(leaf$type,
       se = "a curve for each level", linear = "a linear term",
       matern = "a rough term",
-      white = "variation that replicates share",
+      white = if (is.null(leaf$columns)) {
+        "variation that replicates share"
+      } else {
+        paste("an effect for each", paste(leaf$columns, collapse = ":"))
+      },
       periodic = paste(
         "a cycle of", format(leaf$parameters$period, digits = 4), "in",
         inputs[leaf_columns(leaf, inputs)]

@@ -1,57 +1,115 @@
-# knots_auto(): grow the knots in batches while they pay.
+# knots_auto(): grow the knots in rounds while they pay.
 
-search_auto <- function(problem, pilots, knots) {
-  grower <- problem$method$thin(problem, NULL, Inf)
+search_auto <- function(problem, knots) {
+  grower <- rung_of(problem, NULL, Inf)
+  most <- min(knots$max, knots$distinct)
   set_stage(problem, "select", recording = FALSE)
-  grown <- grow_while_paid(grower, pilots, knots)
-  theta <- grown$theta
-  m <- nrow(theta$knots)
-  problem$free_knots <- problem$free_knots && m < knots$distinct
+  current <- first_round(grower, most, knots)
+  initial <- current$initial
+  paid <- TRUE
+  while (all(paid, !current$complete, current$m < most)) {
+    # More knots would only follow the scatter.
+    if (current$m == knot_counts$ample && has_scatter(problem)) {
+      break
+    }
+    m <- next_count(current$m, most)
+    grown <- grow_knots(grower, current, m, knots)
+    price <- batch_price(knots, current$m, m)
+    gain <- grown$value - current$value
+    paid <- gain > price || grown$short
+    # A last batch that is placed already is worth keeping, the more so the
+    # fewer the knots are.
+    if (paid || gain > price * min(1, m / batches$least)) {
+      current <- grown
+    }
+  }
+  problem$free_knots <- problem$free_knots && current$m < knots$distinct
   set_stage(problem, "optimise")
   # More of the cheap steps, if they spare dear ones on all the rows.
-  if (!grown$complete && uses_batches(problem, sample_growth * max(100, m))) {
-    theta <- warm_up(problem, theta, moving_knots(problem, theta))
-  }
-  result <- if (isTRUE(grown$plain)) {
-    optimise(problem, theta,
-      tolerance = problem$control$tolerance %||% scout_tolerance(problem)
+  batched <- uses_batches(problem, ladder$growth * max(100, current$m))
+  result <- if (isTRUE(current$plain)) {
+    optimise(problem, current$theta,
+      tolerance = problem$control$tolerance %||% (slight_gain / problem$n)
     )
   } else {
-    finish_search(problem, theta)
+    finish_knots(problem, current$theta, batched && !current$complete)
   }
-  result$initial <- grown$initial
+  result$initial <- initial
+  capped <- all(paid, !current$complete, current$m == most)
   result$selection <- list(
-    type = "auto", stopped = grown$stopped, max = knots$max
+    type = "auto", max = knots$max, stopped = if (capped) "max" else "converged"
   )
   result
 }
 
-grow_while_paid <- function(problem, pilots, knots) {
-  most <- min(knots$max, knots$distinct)
-  first <- first_knots(problem, most, knots)
-  if (!is.null(first$theta)) {
-    return(list(
-      theta = first$theta, initial = first$theta$knots, complete = TRUE,
-      plain = TRUE, stopped = "converged"
-    ))
-  }
-  current <- grow_knots(problem, pilots, NULL, first$m, knots)
-  initial <- current$initial
-  paid <- TRUE
-  while (all(paid, !current$complete, current$m < most)) {
-    m <- next_count(current$m, most)
-    grown <- grow_knots(problem, pilots, current, m, knots)
-    price <- batch_price(knots, current$m, m)
-    gain <- grown$fair - current$fair
-    paid <- gain > price || grown$short
-    # A last batch that is placed already is worth keeping, the more so the
-    # fewer the knots are.
-    if (paid || gain > price * min(1, m / 1000)) {
-      current <- grown
+# Growth starts where plain knots do not miss much. If they miss next to nothing
+# it ends there too, unless the rows are so many that fewer knots, well placed,
+# are cheaper.
+first_round <- function(problem, most, knots) {
+  m <- min(most, knot_counts$first)
+  theta <- problem$opening$theta
+  enough <- NULL
+  # Beside no noise at all, any knots miss much.
+  while (!is_noiseless(problem, theta)) {
+    theta$knots <- spread_knots(problem, theta, m)
+    missed <- missed_share(problem, theta)
+    if (missed < negligible(problem, m, knots) &&
+      problem$n <= ladder$most_rows) {
+      return(list(
+        theta = theta, m = m, initial = theta$knots, complete = TRUE,
+        plain = TRUE
+      ))
     }
+    enough <- c(enough, if (missed < much_missed) m)
+    if (m >= min(most, knot_counts$ample)) {
+      break
+    }
+    m <- next_count(m, most)
   }
-  list(
-    theta = current$theta, initial = initial, complete = current$complete,
-    stopped = if (paid && !current$complete) "max" else "converged"
+  grow_knots(problem, NULL, c(enough, m)[1], knots)
+}
+
+# One round: what judge_knots() says of the fit with m knots. It is `short` if
+# the opening did clearly better, and then the opening's starts compete again,
+# since too few knots invite an optimum that calls everything noise.
+grow_knots <- function(problem, current, m, knots) {
+  thetas <- c(
+    if (!isFALSE(current$short)) problem$opening$thetas,
+    if (!is.null(current)) list(current$theta)
   )
+  start <- start_knots(problem, thetas, m, afresh = m == knots$distinct)
+  move <- if (m < knots$distinct) moving_knots(problem, start)
+  placed <- place_knots(problem, start, move, batches$judge)
+  round <- judge_knots(problem, placed)
+  note_step(round$rung, round$theta, round$value * round$rung$n, record = TRUE)
+  short <- lacks_knots(problem, round$theta, round$value)
+  c(round, list(
+    m = m, initial = start$knots, short = short,
+    complete = any(
+      m == knots$distinct, is_noiseless(problem, round$theta),
+      !short && round$missed < negligible(problem, m, knots)
+    )
+  ))
+}
+
+# What m knots miss, as a share of the noise's variance, stops mattering when it
+# is less than the error of estimating their values, or far below the tolerance;
+# or, once knots are dear, when the next batch could not pay. That mends about
+# half of it, and the bound gains half of what is mended.
+negligible <- function(problem, m, knots) {
+  price <- batch_price(knots, m, next_count(m, Inf))
+  estimating <- min(m / problem$n, knots$tolerance / much_missed)
+  dear <- m > knot_counts$ample
+  max(knots$tolerance * much_missed, estimating, 4 * dear * price)
+}
+
+# As ?knots_auto says: the tolerance, or that for each 25 knots.
+batch_price <- function(knots, m, more) {
+  knots$tolerance * max(1, (more - m) / 25)
+}
+
+# Never leaves a last batch too small to judge.
+next_count <- function(m, most) {
+  count <- ceiling(m * if (m < knot_counts$cheap) 2 else knot_counts$factor)
+  if (count * sqrt(knot_counts$factor) > most) most else count
 }

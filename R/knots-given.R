@@ -1,82 +1,91 @@
 # A count of knots, or their starting locations; and steps that every search for
 # knots shares.
 
-search_given <- function(problem, pilots, knots) {
-  theta <- first_start(problem, pilots, knots)
-  initial <- theta$knots
+search_given <- function(problem, knots) {
+  theta <- start_knots(
+    problem, problem$opening$thetas, knots$count, knots$locations
+  )
   set_stage(problem, "optimise")
   # A search that resumes from a full set of values is past its early steps.
   resumed <- !anyNA(problem$given) && !is.null(knots$locations)
-  if (problem$control$maxit > 0 && !resumed) {
-    theta <- warm_up(problem, theta, moving_knots(problem, theta))
-  }
-  result <- finish_search(problem, theta)
-  result$initial <- initial
-  result
+  c(finish_knots(problem, theta, !resumed), list(initial = theta$knots))
 }
 
-first_start <- function(problem, pilots, knots) {
-  sample <- early_sample(problem, knots$count)
-  best_start(sample, lapply(pilots, function(pilot) {
-    theta <- pilot$theta
-    theta$knots <- knots$locations %||%
-      spread_knots(problem, theta, knots$count)
-    allow_for_knots(sample, theta)
-  }))
+# The best of these thetas with m knots: the `locations`, or its own and more.
+start_knots <- function(problem, thetas, m, locations = NULL, afresh = FALSE) {
+  thetas <- lapply(thetas, function(theta) {
+    theta$knots <- if (!afresh) theta$knots
+    theta$knots <- locations %||% spread_knots(problem, theta, m)
+    allow_for_knots(problem, theta)
+  })
+  best_start(rung_of(problem, thetas[[1]], early_rows(m)), thetas)
 }
 
 moving_knots <- function(problem, theta) {
   if (problem$free_knots) seq_len(nrow(theta$knots)) else integer()
 }
 
-# What the knots cannot explain is noise to a sparse model. Starting with the
-# pilot's noise instead would send the first steps towards no signal at all.
-allow_for_knots <- function(problem, theta) {
-  at <- problem$layout$noise
-  if (!length(at) || !is.na(problem$given[at]) || !problem$method$bound ||
-    problem$method$iterative) {
-    return(theta)
+# The top rung, after the lower ones if the knots are `rough` yet.
+finish_knots <- function(problem, theta, rough) {
+  m <- nrow(theta$knots)
+  move <- moving_knots(problem, theta)
+  if (rough && !is_additive(problem$method)) {
+    theta <- climb(problem, theta, batch_rows(m), move)
+  } else if (rough && uses_batches(problem, m)) {
+    steps <- if (length(move)) batches$keep else batches$judge
+    theta <- follow_batches(problem, theta, move, steps)
+    theta <- judge_knots(problem, theta)$theta
   }
-  state <- evaluate(problem, theta)
-  excess <- (state$trace + state$quadratic) / problem$n
-  if (isTRUE(excess > 1)) {
-    theta$values[at] <- theta$values[at] * excess
+  result <- optimise(problem, theta, move)
+  if (problem$control$maxit == 0 || length(move) == 0) {
+    return(result)
   }
-  theta
-}
-
-# Each move costs a search, so it is for evaluations of under a millisecond or
-# so. It tries this many rows, and must promise a gain above the searches' own
-# error.
-relocation <- list(flops = 5e7, rows = 500, gain = 0.002)
-
-finish_search <- function(problem, theta) {
-  result <- optimise(problem, theta, moving_knots(problem, theta))
-  relocatable <- all(
-    problem$method$bound, !problem$method$iterative, problem$free_knots,
-    problem$control$maxit > 0, !is_remote(problem$rows),
-    evaluation_flops(problem, nrow(theta$knots)) < relocation$flops
-  )
-  if (relocatable) {
+  gaussian <- problem$method$bound && is_additive(problem$method)
+  if (gaussian && !is_remote(problem$rows) &&
+    evaluation_flops(problem, m) < relocation$flops) {
     result <- relocate_knots(problem, result)
   }
+  loose <- stopping_rule(problem, m, TRUE)$tolerance > slight_gain / problem$n
+  if (loose) settle_values(result) else result
+}
+
+# Moving knots stop early, but the trend and the noise have narrow limits, and
+# must be at their best. Their curvatures are known, so one of Newton's steps
+# does that.
+settle_values <- function(result) {
+  problem <- result$problem
+  layout <- problem$layout
+  theta <- result$theta
+  trend <- free_trend(problem, theta)
+  state <- if (!is.null(trend)) evaluate(problem, theta, posterior = TRUE)
+  if (!is.null(state)) {
+    basis <- trend_uncertainty(problem, theta, state, problem$rows, trend)$basis
+    theta$values[layout$trend] <- theta$values[layout$trend] +
+      basis %*% crossprod(basis, result$gradient[layout$trend])
+  }
+  if (!problem$method$iterative && !is_noiseless(problem, theta)) {
+    problem$free[-c(layout$noise, layout$log_noise)] <- FALSE
+    steps <- list(values = rep(1, length(layout$names)))
+    packing <- new_packing(problem, theta, integer(), steps)
+    theta <- packing$unpack(2 * packing$pull_back(result$gradient) / problem$n)
+  }
+  best <- best_of(list(result, stand_still(result$problem, theta)))
+  result[c("theta", "value")] <- best[c("theta", "value")]
   result
 }
 
 # Gradients cannot bring back a knot that is stranded outside the data or on top
 # of another. Moves the least useful to the best row, while that pays.
 relocate_knots <- function(problem, result) {
-  pool <- knot_pool(problem, relocation$rows)
+  pool <- knot_pool(problem, ladder$rows)
   for (round in seq_len(nrow(result$theta$knots))) {
     theta <- result$theta
     state <- evaluate(problem, theta, posterior = TRUE)
     losses <- .Call(C_knot_losses, model_at(problem, theta), state)
     gains <- knot_gains(problem, theta, state, pool)
-    if (!isTRUE(max(gains) - min(losses) > relocation$gain)) {
-      break
-    }
     theta$knots[which.min(losses), ] <- pool[which.max(gains), ]
-    if (!isTRUE(value_at(problem, theta) > result$value)) {
+    if (!isTRUE(max(gains) - min(losses) > relocation$gain &&
+      value_at(problem, theta) > result$value)) {
       break
     }
     result <- optimise(problem, theta, moving_knots(problem, theta))
@@ -84,26 +93,22 @@ relocate_knots <- function(problem, result) {
   result
 }
 
-# Whether a fit with this objective per row explains clearly less than a pilot
-# did, for want of knots: a pilot also does better by missing an outlier.
-lacks_knots <- function(problem, pilots, theta, value) {
-  pilot <- best_of(pilots)
-  shortfall <- pilot$value - value
-  # On few rows, a few nats may be chance.
-  if (shortfall < clear_gain + 5 / problem$n || is_noiseless(problem, theta)) {
+# Whether a fit with this objective per row explains clearly less than the
+# opening did, for want of knots: a sample also does better by missing an
+# outlier. On few rows, a few nats may be chance.
+lacks_knots <- function(problem, theta, value) {
+  start <- problem$opening$theta
+  margin <- row_gains[["clear"]] + 2 * replicates$surcharge / problem$n
+  if (problem$opening$value - value < margin || is_noiseless(problem, theta)) {
     return(FALSE)
   }
-  m <- nrow(theta$knots)
-  m <- min(m, nrow(knot_pool(problem, m)))
-  pilot$theta$knots <- spread_knots(problem, pilot$theta, m)
-  missed_share(problem, pilot$theta) > much_missed
+  m <- nrow(knot_pool(problem, nrow(theta$knots)))
+  start$knots <- spread_knots(problem, start, m)
+  missed_share(problem, start) > much_missed
 }
 
-# Knots that miss this share of the noise's variance visibly blur a fit.
-much_missed <- 0.05
-
 missed_share <- function(problem, theta) {
-  sample <- subsample(problem, pilot_rows)
+  sample <- thin_subset(problem, theta, ladder$rows)
   state <- evaluate(sample, theta, posterior = TRUE)
   (state$trace %||% Inf) / sample$n
 }

@@ -60,10 +60,12 @@ knot_locations <- function(x, design, name) {
 # those before explain least.
 spread_knots <- function(problem, theta, m) {
   kept <- NROW(theta$knots)
-  stream <- (problem$stream %||% 0) + 4
-  pool <- rbind(theta$knots, knot_pool(problem, max(2000, 4 * m), stream))
+  restart <- problem[["restart"]] %||% 0
+  size <- max(pool_rows, ladder$growth * m)
+  pool <- rbind(theta$knots, knot_pool(problem, size, restart))
   theta$knots <- pool
-  request <- list(kept = kept, draws = private_uniform(m - kept, stream + m))
+  draws <- private_uniform(m - kept, 10 * restart + m)
+  request <- list(kept = kept, draws = draws)
   chosen <- .Call(C_spread_knots, model_at(problem, theta), request)
   pool[c(seq_len(kept), chosen), , drop = FALSE]
 }

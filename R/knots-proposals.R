@@ -48,13 +48,13 @@ new_scorer <- function(problem, current) {
   state <- NULL
   quick <- function(candidates) {
     state <<- state %||%
-      evaluate(local, theta, posterior = TRUE, mode = current$mode)
+      evaluate(local, theta, posterior = TRUE)
     knot_gains(local, theta, state, candidates)
   }
   in_full <- function(candidates) {
     vapply(seq_len(nrow(candidates)), function(i) {
       theta$knots <- rbind(theta$knots, candidates[i, ])
-      value_at(problem, theta, mode = current$mode) - current$value
+      value_at(problem, theta) - current$value
     }, 0)
   }
   same <- problem$method$bound && !problem$method$iterative && !remote

@@ -46,7 +46,7 @@ higher_point <- function(point, other) {
 
 guide_suits <- function(climb, guide) {
   model <- climb$model
-  !is.null(guide) && ncol(guide$beta) == climb$classes &&
+  is.list(guide) && ncol(guide$beta) == climb$classes &&
     ncol(guide$knots) == ncol(model$knots) &&
     length(guide$trend) == length(model$trend)
 }

@@ -77,17 +77,11 @@ dense_bound_method <- function() {
   )
 }
 
-# Within a search, each evaluation starts from the last one's posterior.
 climb_bound <- function(model, rows, request) {
-  memo <- model[["memo"]]
-  request$start <- request$start %||% memo$guide
   request$passes <- if (request$check) search_passes
   state <- evaluate_bound(model, rows, request)
   if (is.null(state)) {
     return(NULL)
-  }
-  if (!is.null(memo)) {
-    memo$guide <- state$guide
   }
   state$mode <- state$guide
   state$alpha <- state$alpha %||% unlist(lapply(state$classes, `[[`, "alpha"))

@@ -8,6 +8,10 @@ laplace_allowance <- c(1, 0.03)
 laplace_method <- function(gaussian) {
   evaluate <- function(model, rows, request) {
     request$exact <- !gaussian$knots
+    # A mode from another rung, or another method, is no use.
+    if (!is.double(request$start) || length(request$start) != length(rows$y)) {
+      request$start <- NULL
+    }
     state <- .Call(C_laplace, model, rows, request)
     if (is.null(state)) {
       return(NULL)

@@ -72,7 +72,7 @@ model_at <- function(problem, theta) {
     trend = values[layout$trend],
     levels = layout[["levels"]],
     shape = if (length(layout$shape)) values[[layout$shape]],
-    classes = layout$classes, memo = problem[["memo"]],
+    classes = layout$classes,
     points = problem[["points"]], shards = problem[["shards"]],
     knots = theta$knots %||% groups$points %||% problem[["points"]] %||%
       problem$rows$x,
@@ -180,4 +180,13 @@ trend_columns <- function(problem) {
   columns <- matrix(0, length(problem$layout$trend), length(basis$kept))
   columns[basis$kept, ] <- basis$map
   columns
+}
+
+# The columns in which knots matter.
+smooth_columns <- function(problem) {
+  if (problem$method$blocks) {
+    problem$layout$groups$inputs
+  } else {
+    seq_len(ncol(problem$reference$x))
+  }
 }

@@ -110,3 +110,15 @@ neighbour_metric <- function(problem, theta) {
   rates <- if (any(rates > 0)) rates / max(rates) else spread > 0
   unname(ifelse(rates > 0, 2^(round(2 * log2(rates)) / 4) / spread, 0))
 }
+
+# How many octaves theta has moved any input's weight from the plan's. An input
+# of little weight hardly changes who is near.
+plan_drift <- function(problem, theta) {
+  if (!problem$method$local) {
+    return(0)
+  }
+  weights <- cbind(neighbour_metric(problem, theta), problem$plan$metric)
+  weights <- weights * problem$scales$spread
+  counts <- sqrt(pmax(weights[, 1], weights[, 2]))
+  max(0, abs(log2(weights[, 1] / weights[, 2])) * counts, na.rm = TRUE)
+}

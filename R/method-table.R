@@ -99,3 +99,7 @@ evaluation_flops <- function(problem, m) {
   n <- problem[["size"]] %||% problem$n
   problem$method$flops(n, m, ncol(problem$reference$x))
 }
+
+has_neighbours <- function(problem) {
+  is.null(problem$family$likelihood) && is.null(problem$layout[["groups"]])
+}

@@ -84,3 +84,53 @@ thin_batch <- function(problem, theta, size, draw = 0) {
   }
   batch
 }
+
+# These reference rows as all that there are, in the order given.
+own_rows <- function(problem, index) {
+  problem$reference <- take_rows(problem$reference, index)
+  problem[c("shuffle", "plan", "size")] <- list(seq_along(index), NULL, NULL)
+  with_rows(problem, problem$reference)
+}
+
+# From one of the reference rows to each, in the inputs' spreads.
+squared_distances <- function(problem, row) {
+  x <- problem$reference$x
+  distance <- numeric(nrow(x))
+  for (j in which(problem$scales$spread > 0)) {
+    gap <- (x[, j] - x[row, j]) / problem$scales$spread[j]
+    codes <- isTRUE(problem$layout[["levels"]][j] > 0)
+    distance <- distance + if (codes) gap != 0 else gap^2
+  }
+  distance
+}
+
+# The nearest rows to a few centres, and their `radius` in the inputs' spreads.
+thin_patches <- function(problem, size, count) {
+  spread <- problem$scales$spread
+  near <- lapply(drawn_rows(problem, count), function(centre) {
+    distance <- squared_distances(problem, centre)
+    shuffle <- shuffle_of(problem)
+    index <- utils::head(shuffle[order(distance[shuffle])], size / count)
+    list(index = index, radius = sqrt(max(distance[index]) / sum(spread > 0)))
+  })
+  index <- unique(unlist(lapply(near, `[[`, "index")))
+  problem <- with_rows(problem, take_rows(problem$reference, index))
+  radius <- stats::median(vapply(near, `[[`, 0, "radius"))
+  # Patches of mere repeats have no scale of their own.
+  problem$radius <- if (isTRUE(radius > 0)) radius else 1
+  problem
+}
+
+# `size` distinct input rows, or all that there are.
+knot_pool <- function(problem, size, draw = 0) {
+  x <- problem$reference$x
+  own <- smooth_columns(problem)
+  for (drawn in unique(pmin(nrow(x), c(2, 20, Inf) * size))) {
+    pool <- x[drawn_rows(problem, drawn, draw), , drop = FALSE]
+    pool <- pool[!repeated_rows(pool[, own, drop = FALSE]), , drop = FALSE]
+    if (nrow(pool) >= size) {
+      break
+    }
+  }
+  utils::head(pool, size)
+}

@@ -176,15 +176,6 @@ has_few_points <- function(plan) {
   !is.null(plan$points) && nrow(plan$points) <= few_points
 }
 
-# The columns in which knots matter.
-smooth_columns <- function(problem) {
-  if (problem$method$blocks) {
-    problem$layout$groups$inputs
-  } else {
-    seq_len(ncol(problem$reference$x))
-  }
-}
-
 # The `steps` of search_steps(), with those that groups determine. An effect's
 # variance rests on its levels, as far as each stands out from its rows' noise.
 group_steps <- function(problem, theta, state, steps) {

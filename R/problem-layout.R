@@ -122,8 +122,6 @@ value_roles <- function(layout) {
 # The values that a search moves by themselves.
 is_searched <- function(problem) problem$free & !duplicated(problem$same)
 
-has_white <- function(layout) any(layout$table$type == "white")
-
 is_intercept <- function(layout) {
   seq_along(layout$names) %in% layout$trend &
     endsWith(layout$names, "(Intercept)")

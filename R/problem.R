@@ -103,12 +103,12 @@ named_kernel <- function(problem) {
   start <- problem$settings$start
   kernel <- kernel_se()
   for (prefix in stats::na.omit(unique(added_prefixes(names(start))))) {
-    term <- automatic_terms()[[sub("[0-9]+$", "", prefix)]]
+    term <- prefixed_term(prefix, problem$design$inputs)
     period <- start[paste0(prefix, ".period")]
     if (!is.na(period)) {
       term$columns <- periodic_column(problem, period)
     }
-    kernel <- add_term(kernel, term)
+    kernel <- if (is.null(term)) kernel else add_term(kernel, term)
   }
   kernel
 }

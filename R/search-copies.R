@@ -1,33 +1,68 @@
-# Exact copies of rows, as in a bootstrap sample, agree perfectly. Unless other
-# rows with equal inputs disagree, the likelihood then rises without limit as
-# the noise falls, faster than a weak prior can hold. A white term would take
-# the noise's place, but claim that a new row at a fitted input is a copy too.
-# So the search uses the distinct rows.
+# Exact copies of rows, as in a bootstrap sample, agree perfectly. The
+# likelihood then rises without limit as the noise falls, faster than a weak
+# prior can hold. A white term would take the noise's place, but claim that a
+# new row at a fitted input is a copy too. So the search uses the distinct rows.
 
-# One of each set of copies: that of most weight, whatever the rows' order.
-distinct_rows <- function(rows) {
-  key <- cbind(rows$x, rows$y, rows$offset, rows$trend, rows$log_noise)
-  first <- order(-rep_len(rows$weights %||% 1, nrow(key)))
-  take_rows(rows, sort(first[!repeated_rows(key[first, , drop = FALSE])]))
+# One column is enough to clear most data.
+may_repeat <- function(rows) ncol(rows$x) > 0 && anyDuplicated(rows$x[, 1]) > 0
+
+# For each row, the one that stands for its copies: that of most weight,
+# whatever the rows' order.
+originals <- function(rows) {
+  first <- order(-rep_len(rows$weights %||% 1, row_count(rows)))
+  codes <- row_codes(row_keys(rows))
+  first[match(codes, codes[first])]
 }
 
-# The problem on its distinct rows, or NULL if copies leave its noise bounded.
-without_copies <- function(problem) {
-  noise <- c(problem$layout$noise, problem$layout$log_noise)
-  open <- all(
-    problem$control$maxit > 0, !is_remote(problem$rows),
-    any(problem$free[noise])
-  )
-  # One column is enough to clear most data.
-  if (!open || !anyDuplicated(problem$rows$x[, 1])) {
+distinct_rows <- function(rows) {
+  take_rows(rows, originals(rows) == seq_len(row_count(rows)))
+}
+
+# The originals() of rows that were copied; or NULL if repeats merely happen to
+# agree. Rounded responses do that at a few values, while many others differ.
+copied_rows <- function(problem) {
+  rows <- problem$rows
+  if (!problem$family$noisy || is_remote(rows) || !may_repeat(rows) ||
+    !is.null(problem$layout[["groups"]])) {
     return(NULL)
   }
-  rows <- distinct_rows(problem$rows)
-  count <- row_count(rows)
-  if (count > 2 && count < problem$n && !any(repeated_rows(rows$x))) {
-    distinct <- new_problem(rows, rows, problem$design, problem$settings)
-    kept <- c("method", "free_knots", "least_noise", "tracker")
-    distinct[kept] <- problem[kept]
-    distinct
+  of <- originals(rows)
+  own <- of == seq_along(of)
+  differing <- sum(repeated_rows(rows$x[own, , drop = FALSE]))
+  if (sum(own) > 2 && length(unique(rows$y[!own])) > differing) of
+}
+
+# The same as search_model(). Maximum likelihood leaves copies out only if they
+# do drive the noise to zero. Under priors, many are `left_out` of the posterior
+# too, which would count them as evidence.
+search_past_copies <- function(problem) {
+  noise <- c(problem$layout$noise, problem$layout$log_noise)
+  of <- if (any(problem$free[noise])) copied_rows(problem)
+  copies <- which(of != seq_along(of))
+  many <- !is.null(problem$prior) && length(copies) >= many_copies * problem$n
+  if (is.null(of) || !many && problem$control$maxit == 0) {
+    return(search_model(problem))
   }
+  if (is.null(problem$prior)) {
+    found <- search_model(problem)
+    if (!is_noiseless(found$problem, found$result$theta)) {
+      return(found)
+    }
+  }
+  rows <- take_rows(problem$rows, -copies)
+  distinct <- new_problem(rows, rows, problem$design, problem$settings)
+  kept <- c("free_knots", "least_noise", "tracker", if (!many) "method")
+  distinct[kept] <- problem[kept]
+  found <- search_model(distinct)
+  found$result$copies <- TRUE
+  if (many) {
+    found$result$left_out <- list(row = copies, of = of[copies])
+    found$problem$row_names <- function() problem$row_names()[-copies]
+    return(found)
+  }
+  found$problem$distinct <- rows
+  found$problem[c("plan", "shuffle")] <- NULL
+  whole <- c("rows", "reference", "n", "row_names")
+  found$problem[whole] <- problem[whole]
+  found
 }

@@ -1,36 +1,107 @@
-# From a problem to its best parameters. A search returns what optimise() does,
-# with the `initial` knots and, if knots were selected, the `selection`.
+# From a problem to its best model: docs/architecture.md, "The search".
 
-search_model <- function(problem, knots) {
+# Returns the `problem` as chosen, and the `result`: a candidate with its `path`
+# and, if it has knots, the `initial` ones and any `selection`.
+search_model <- function(problem) {
+  problem$shuffle <- shuffled(problem$reference)
   problem$searching <- TRUE
+  set_stage(problem, "start", recording = FALSE)
+  problem <- choose_model(problem)
+  knots <- if (problem$method$knots) {
+    resolve_knots(problem$settings$knots, problem, problem$design)
+  }
+  # With a knot on every distinct row the fit is exact already.
+  if (identical(knots$type, "given") && is.null(knots$locations) &&
+    knots$count == knots$distinct) {
+    problem$free_knots <- FALSE
+  }
   restarts <- if (problem$control$maxit > 0) problem$control$restarts else 0
-  best_of(lapply(0:restarts, function(restart) {
+  result <- best_of(lapply(0:restarts, function(restart) {
     problem$tracker$steps <- list()
-    problem$stream <- 10 * restart
-    set_stage(problem, "start", recording = FALSE)
-    pilots <- if (restart == 0) problem$pilots
-    pilots <- pilots %||% find_pilots(problem, restart)
-    result <- if (problem$method$local) {
-      search_neighbours(problem, pilots)
-    } else if (!problem$method$knots) {
-      search_exact(problem, pilots)
-    } else {
-      search <- switch(knots$type,
-        oat = search_oat,
-        auto = search_auto,
-        given = search_given
-      )
-      search(problem, pilots, knots)
+    problem$restart <- restart
+    if (restart > 0) {
+      set_stage(problem, "start", recording = FALSE)
+      problem$opening <- opening_of(problem, open_search(problem, restart))
     }
-    result$short <- problem$method$knots &&
-      lacks_knots(problem, pilots, result$theta, result$value / problem$n)
-    result$path <- tracked_path(problem$tracker)
-    result
+    search <- if (is.null(knots)) search_values else search_knots
+    c(search(problem, knots), list(path = tracked_path(problem$tracker)))
   }))
+  problem$plan <- result$problem[["plan"]]
+  problem$searching <- result$problem <- NULL
+  list(problem = problem, result = result)
 }
 
-search_exact <- function(problem, pilots) {
-  theta <- best_start(problem, lapply(pilots, `[[`, "theta"))
+# The problem with its kernel, its method and its `opening`.
+choose_model <- function(problem) {
+  open <- may_be_local(problem)
+  start <- problem$method$start
+  given <- !anyNA(problem$given[problem$layout$positive])
+  if (is.null(start) && !open && given) {
+    start <- function(problem) list(values = unit_values(problem))
+  }
+  if (!is.null(start)) {
+    theta <- start(problem)
+    problem$opening <- list(theta = theta, thetas = list(theta), value = -Inf)
+    return(problem)
+  }
+  found <- choose_kernel(problem, fine = open || !problem$method$knots)
+  if (open && needs_neighbours(problem, found$smooth, found$rough)) {
+    problem <- with_method(problem, "vecchia")
+    problem$free_knots <- FALSE
+  }
+  found <- found[[if (problem$method$knots) "smooth" else "rough"]]
+  if (!identical(problem$kernel, found$problem$kernel)) {
+    problem <- with_kernel(problem, found$problem$kernel)
+  }
+  for (name in names(problem$settings$prior)) {
+    if (!length(named_values(problem$layout, name))) {
+      inform(
+        "The kernel that was chosen has no `", name, "`, so that range in ",
+        "`prior` is not used. To insist on a term, give the `kernel`."
+      )
+    }
+  }
+  problem$opening <- opening_of(problem, found)
+  problem
+}
+
+# The candidates of choose_terms(). Only a `fine` method can hold every kind.
+choose_kernel <- function(problem, fine) {
+  if (!problem$settings$automatic || problem$control$maxit == 0) {
+    found <- open_search(problem)
+    return(list(smooth = found, rough = found))
+  }
+  problem$unnamed <- if (fine) unnamed_groups(problem)
+  apart <- problem$method$knots && length(problem$unnamed)
+  kinds <- if (fine) setdiff(term_kinds, if (apart) "group") else smooth_kinds
+  found <- choose_terms(open_search(problem), kinds)
+  found$smooth <- (if (apart) choose_groups(problem)) %||% found$smooth
+  found
+}
+
+# For a method without knots. The top rung is all the rows.
+search_values <- function(problem, knots) {
   set_stage(problem, "optimise")
-  optimise(problem, theta)
+  size <- first_size(problem)
+  theta <- problem$opening$theta
+  if (length(problem$opening$thetas) > 1) {
+    rung <- rung_of(problem, theta, ladder$growth * size)
+    theta <- best_start(rung, problem$opening$thetas)
+  }
+  # An exact model's curvature is much like that of its neighbours, whose
+  # optimum is nearer than a subset's.
+  guided <- has_neighbours(problem) && !problem$method$local
+  if (guided && is_thinner(problem, ladder$rows)) {
+    problem$guide <- rung_of(with_method(problem, "vecchia"), theta, Inf)
+  } else if (is.null(problem$method$start)) {
+    theta <- climb(problem, theta, size)
+  }
+  fit_rung(problem, theta, Inf, last = TRUE)
+}
+
+search_knots <- function(problem, knots) {
+  search <- list(oat = search_oat, auto = search_auto, given = search_given)
+  result <- search[[knots$type]](problem, knots)
+  result$short <- lacks_knots(problem, result$theta, result$value / problem$n)
+  result
 }

@@ -1,58 +1,100 @@
-# One run of optim() over the free values and the knots that `move`.
+# One search over the free values and the knots that `move`.
 
-# An inner search's error enters the objective squared, so it can be looser than
-# the outer one: from what tells two starts apart, to what rounding allows.
-mode_tolerances <- c(rough = 1e-3, fine = 1e-8)
-
-# Returns the best point seen: `theta`, its `value`, the Laplace `mode`, and the
-# `status`: "converged", "maxit", or "guarded" if the Laplace approximation
-# failed further on. The `value` is a merit(). With a `goal`, the search gives
+# Returns the best point seen, as a candidate. With a `goal`, the search gives
 # up once that value is out of reach.
 optimise <- function(problem, theta, move = integer(),
-                     maxit = problem$control$maxit, mode = NULL,
-                     tolerance = NULL, goal = -Inf) {
+                     maxit = problem$control$maxit, tolerance = NULL,
+                     goal = -Inf) {
   if (maxit == 0 || !any(problem$free) && length(move) == 0) {
-    return(stand_still(problem, theta, mode))
+    return(stand_still(problem, theta))
   }
   rule <- stopping_rule(problem, NROW(theta$knots), length(move) > 1)
   rule$tolerance <- tolerance %||% rule$tolerance
   rule$goal <- goal / problem$n
+  # Newton's steps know what is left to gain, which many small steps add up to.
+  rule$left <- rule$tolerance * problem$n / slight_gain / 2
+  if (all(is.null(tolerance), rule$by_default, problem$method$local) &&
+    !is_cheap(problem)) {
+    rule$left <- 1
+  }
   problem$mode_tolerance <- min(
     mode_tolerances[["rough"]],
     max(mode_tolerances[["fine"]], 10 * rule$tolerance)
   )
-  first <- evaluate(problem, theta, gradient = TRUE, mode = mode) %||%
-    abort_overflow()
+  first <- evaluate(problem, theta, gradient = TRUE) %||% abort_overflow()
+  note_evaluation(problem)
   if (hides_noise(problem, first)) {
     at <- problem$layout$noise
     theta$values[at] <- 10 * theta$values[at]
-    return(optimise(problem, theta, move, maxit, mode, tolerance, goal))
+    return(optimise(problem, theta, move, maxit, tolerance, goal))
   }
-  packing <- new_packing(
-    problem, theta, move, search_steps(problem, theta, first)
+  if (has_scores(problem, theta, first)) {
+    return(follow_scores(problem, theta, first, maxit, rule))
+  }
+  follow_optim(problem, theta, move, first, maxit, rule)
+}
+
+# The `value` is the `objective`'s merit(), and `densities` are its rows' parts.
+# The `status` is "converged", "maxit", "stalled" if no step would follow the
+# gradient, or "guarded" if the Laplace approximation failed further on.
+new_candidate <- function(problem, theta, state, status = "converged") {
+  theta$mode <- state[["mode"]]
+  list(
+    problem = problem, theta = theta, value = merit(state), status = status,
+    objective = state$value, gradient = state[["gradient"]],
+    densities = state[["densities"]] * (state[["multiples"]] %||% 1)
   )
-  run <- new_run(problem, packing, rule, first)
-  status <- drive_optim(run, packing, maxit, 10 * rule$tolerance * problem$n)
-  c(run$best()[c("theta", "value", "mode", "gradient")], list(status = status))
+}
+
+stand_still <- function(problem, theta) {
+  state <- evaluate(problem, theta) %||% abort_overflow()
+  note_step(problem, theta, state$value)
+  new_candidate(problem, theta, state)
+}
+
+# A state with its gradient, or NULL if the search must not go there.
+try_point <- function(problem, theta, mode = theta[["mode"]]) {
+  note_evaluation(problem)
+  state <- evaluate(problem, theta, gradient = TRUE, mode = mode)
+  if (!hides_noise(problem, state)) state
 }
 
 # A failed line search may only mean stale curvature, so this starts afresh
-# while that gains more than `worthwhile`.
-drive_optim <- function(run, packing, maxit, worthwhile) {
+# while that gains.
+follow_optim <- function(problem, theta, move, first, maxit, rule) {
+  steps <- search_steps(problem, theta, first)
+  packing <- new_packing(problem, theta, move, steps)
+  run <- new_run(problem, packing, rule, first)
   repeat {
     before <- run$best()
     code <- tryCatch(
       bounded_optim(before$par %||% numeric(packing$size), run, packing, maxit),
       sgp_settled = function(condition) 0
     )
-    gained <- run$best()$value - before$value > worthwhile
+    best <- run$best()
+    gained <- best$value - before$value > 10 * rule$tolerance * problem$n
     if (code == 0 || code > 1 && !gained) {
-      return(if (run$guarded()) "guarded" else "converged")
+      stalled <- code > 1 && is_sloping(problem, packing, best)
+      best$status <- c("converged", "stalled", "guarded")[
+        max(1, 2 * stalled, 3 * run$guarded())
+      ]
+      return(best)
     }
     if (code == 1 || run$count() > 2 * maxit + 20) {
-      return("maxit")
+      best$status <- "maxit"
+      return(best)
     }
   }
+}
+
+# Whether the gradient still promises a clear gain, at the curvature that the
+# packing expects. Without noise it always does, and is mostly rounding.
+is_sloping <- function(problem, packing, best) {
+  slope <- packing$pull_back(best$gradient) / problem$n
+  inside <- pmin(packing$upper, pmax(packing$lower, best$par + slope))
+  promise <- sum(slope * (inside - best$par)) / 2
+  promise > max(row_gains[["tie"]], 1 / problem$n) &&
+    !is_noiseless(problem, best$theta)
 }
 
 # Returns optim()'s code. R's L-BFGS-B keeps its state in static variables, so a
@@ -90,24 +132,15 @@ hides_noise <- function(problem, state) {
     isTRUE(state$jitter > 0)
 }
 
-stand_still <- function(problem, theta, mode = NULL) {
-  state <- evaluate(problem, theta, mode = mode) %||% abort_overflow()
-  note_step(problem, theta, state$value)
-  list(
-    theta = theta, value = merit(state), mode = state[["mode"]],
-    status = "converged"
-  )
-}
-
-# A search ends when `window` evaluations gain less than `tolerance` each, per
-# row. Knots go on creeping for thousands of steps that change no prediction,
-# so the dearer a step is, the more it must gain. FIC's never settle, so there
-# the search also ends when `creep_steps` together gain less than `creep`.
+# A search ends when a `window` of evaluations gain less than `tolerance` each,
+# per row.
 stopping_rule <- function(problem, m, many_knots) {
   cost <- evaluation_flops(problem, m) / dear_flops
   limits <- tolerances[1 + many_knots, ]
   tolerance <- limits[["dear"]] * cost^limits[["power"]]
-  tolerance <- min(limits[["most"]], max(limits[["least"]], tolerance))
+  # With the knots held, the values must end within their standard errors.
+  most <- if (many_knots) limits[["dear"]] else slight_gain / problem$n
+  tolerance <- max(limits[["least"]], min(most, tolerance))
   # Past this, the knots of the other families only learn their rows by heart.
   if (many_knots && problem$method$iterative) {
     tolerance <- max(tolerance, slight_gain / problem$n)
@@ -116,86 +149,62 @@ stopping_rule <- function(problem, m, many_knots) {
   creeps <- all(many_knots, !problem$method$bound, by_default)
   list(
     tolerance = problem$control$tolerance %||% tolerance,
-    window = if (cost > 0.2 || !many_knots) 4 else 10, by_default = by_default,
-    creep = creeps * creep_gain / problem$n
+    window = patience$window[1 + (many_knots && is_cheap(problem, m))],
+    by_default = by_default, creep = creeps * row_gains[["clear"]] / problem$n
   )
 }
 
-# What a step of `dear_flops` must gain per row, with the knots held and moving;
-# and how that grows with the cost. A gain of 0.001 is about 0.1% of the error.
-dear_flops <- 5e9
-tolerances <- rbind(
-  held = c(dear = 1e-7, power = 1, least = 1e-9, most = 1e-6),
-  moving = c(dear = 3e-3, power = 1.25, least = 2e-8, most = 3e-3)
-)
-
-# A gain in the whole objective that is a small part of a parameter's price.
-slight_gain <- 0.02
+is_cheap <- function(problem, m = NULL) {
+  ladder$growth * evaluation_flops(problem, m) < dear_flops
+}
 
 # The objective for optim(): per row, from its first value, and to be minimised.
 new_run <- function(problem, packing, rule, first) {
   best <- list(value = -Inf)
   last <- NULL
   record <- trail <- numeric()
-  noiseless <- FALSE
-  count <- 0
   highest <- -Inf
+  stop_if <- function(settled) {
+    if (settled) signalCondition(new_condition("settled", "sgp_settled"))
+  }
   visit <- function(par) {
     if (identical(par, last$par)) {
       return(last)
     }
     theta <- packing$unpack(par)
-    state <- if (count == 0) {
+    state <- if (is.null(last)) {
       first
     } else {
-      evaluate(problem, theta, gradient = TRUE, mode = best$mode)
+      try_point(problem, theta, best$theta[["mode"]])
     }
-    if (hides_noise(problem, state)) {
-      state <- NULL
-    }
-    count <<- count + 1
-    note_evaluation(problem)
-    last <<- if (is.null(state)) {
-      # optim() stops at a value that is not finite, but backs off a high one.
-      list(par = par, fn = 1e3, gr = 0 * par)
-    } else {
-      list(
-        par = par, fn = (first$value - state$value) / problem$n,
-        gr = -packing$pull_back(state$gradient) / problem$n
-      )
+    # optim() stops at a value that is not finite, but backs off a high one.
+    last <<- list(par = par, fn = 1e3, gr = 0 * par)
+    if (!is.null(state)) {
+      last$fn <<- (first$value - state$value) / problem$n
+      last$gr <<- -packing$pull_back(state$gradient) / problem$n
     }
     if (merit(state) > best$value) {
-      best <<- list(
-        par = par, theta = theta, value = merit(state), mode = state[["mode"]],
-        gradient = state$gradient
-      )
-      record <<- c(record, best$value)
+      best <<- c(new_candidate(problem, theta, state), list(par = par))
+      record <<- c(record, best$value / problem$n)
       note_step(problem, theta, state$value)
-      noiseless <<- is_noiseless(problem, theta)
-      if (has_settled(record / problem$n, rule)) {
-        signalCondition(new_condition("settled", "sgp_settled"))
-      }
+      stop_if(has_settled(record, rule))
     }
     trail <<- c(trail, best$value / problem$n)
-    if (is_futile(trail, rule, noiseless)) {
-      signalCondition(new_condition("futile", "sgp_settled"))
-    }
+    spurt <- utils::tail(trail, patience$window[1])
+    stop_if(length(trail) > length(spurt) && is_futile(
+      max(spurt), diff(range(spurt)), rule, problem, best$theta
+    ))
     highest <<- max(highest, state$value)
     # A new high that the charge puts well below the best is no true summit.
-    if (identical(state$value, highest) && merit(state) < best$value - 3) {
-      signalCondition(new_condition("gamed", "sgp_settled"))
-    }
+    stop_if(identical(state$value, highest) && merit(state) < best$value - 3)
     last
   }
   list(
     fn = function(par) visit(par)$fn, gr = function(par) visit(par)$gr,
-    best = function() best, count = function() count,
+    best = function() best, count = function() length(trail),
     guarded = function() highest > best$value + 1
   )
 }
-
-creep_steps <- 100
-creep_gain <- 0.1
 
 # Small gains that are growing mean a plateau, not a summit.
 has_settled <- function(record, rule) {
@@ -203,33 +212,15 @@ has_settled <- function(record, rule) {
   if (count <= rule$window) {
     return(FALSE)
   }
-  if (count > creep_steps &&
-    record[count] - record[count - creep_steps] < rule$creep) {
-    return(TRUE)
-  }
+  crept <- record[count] - record[max(1, count - patience$creep)]
   gains <- diff(utils::tail(record, rule$window + 1))
-  mean(gains) < rule$tolerance && gains[rule$window] < 2 * mean(gains)
+  count > patience$creep && crept < rule$creep ||
+    mean(gains) < rule$tolerance && gains[rule$window] < 2 * mean(gains)
 }
 
-# `trail` is the best value after each evaluation. A goal is out of reach if it
-# would take this many times the last `patience` evaluations' gain. Without
-# noise the objective is soon mostly rounding, and a gain must be worth the
-# precision of a prediction.
-patience <- 3
-most_spurts <- 6
-noiseless_gain <- 0.02
-
-is_futile <- function(trail, rule, noiseless) {
-  count <- length(trail)
-  if (count <= patience + 1) {
-    return(FALSE)
-  }
-  gain <- trail[count] - trail[count - patience]
-  trail[count] + most_spurts * gain < rule$goal ||
-    noiseless && rule$by_default && gain < noiseless_gain
-}
-
-# A trial need only be solved well enough to compare with a price.
-scout_tolerance <- function(problem) {
-  slight_gain * (problem$multiple %||% 1) / problem$n
+# From a `value` per row and its recent `gain`. Without noise the objective is
+# soon mostly rounding, and a gain must be worth the precision of a prediction.
+is_futile <- function(value, gain, rule, problem, theta) {
+  value + patience$spurts * gain < rule$goal ||
+    rule$by_default && gain < slight_gain && is_noiseless(problem, theta)
 }

@@ -1,77 +1,4 @@
-# Starting values. A pilot is an exact fit to a few hundred rows: unlike a
-# sparse fit with too few knots, it is not drawn to calling everything noise.
-
-# An evaluation on this many rows takes a few milliseconds. Their optimum is
-# only near that of all the rows, so the search for it is short.
-pilot_rows <- 400
-pilot_search <- list(maxit = 60, tolerance = 1e-4)
-
-# A variational pilot holds at most this many knots on its rows.
-pilot_knots <- 128
-
-pilot_of <- function(problem, stream = 1) {
-  as_pilot(problem, subsample(problem, pilot_rows, stream))
-}
-
-# Returns a list of a few pilots, each with `theta` and its `value` per
-# row. A restart scatters the values that the user did not give.
-find_pilots <- function(problem, restart = 0) {
-  exact <- pilot_of(problem, 1 + restart)
-  theta <- list(values = unit_values(problem))
-  if (!anyNA(problem$given[problem$layout$positive]) && restart == 0) {
-    return(list(list(theta = theta, value = -Inf)))
-  }
-  peaks <- scan_scales(exact, theta)
-  if (restart > 0) {
-    peaks <- list(scatter_values(problem, peaks[[1]], restart))
-  }
-  pilots <- list(refine_pilots(exact, peaks))
-  if (exact$n < problem$n) {
-    pilots[[1]]$theta <- revived(problem, pilots[[1]]$theta)
-  }
-  if (problem$n > local_patches * exact$n) {
-    pilots <- c(pilots, local_pilot(problem, pilots[[1]]$theta, theta))
-  }
-  # A sample may hold too few events to show anything.
-  if (exact$n < problem$n && !problem$family$noisy) {
-    pilots <- c(pilots, list(list(theta = theta, value = -Inf)))
-  }
-  pilots
-}
-
-# A sample, or an early step, can miss an input's effect, and a huge
-# length-scale has too little gradient to come back. These are the most that one
-# may be over its unit, and over the middle such ratio.
-longest_start <- c(4, 1.5)
-
-revived <- function(problem, theta) {
-  at <- open_lengths(problem)
-  unit <- problem$scales$unit[at]
-  ratios <- theta$values[at] / unit
-  middle <- sort(ratios)[ceiling(length(at) / 2)]
-  most <- min(longest_start * c(1, middle))
-  theta$values[at] <- pmin(theta$values[at], unit * most)
-  theta
-}
-
-# A pilot leaves what the user gave where it is, for the real search to start
-# at.
-as_pilot <- function(problem, sample) {
-  if (is_remote(sample$rows)) {
-    sample <- with_rows(sample, sample$reference)
-  }
-  sample <- with_method(sample, "exact")
-  if (sample$method$iterative && sample$method$bound) {
-    sample$points <- knot_pool(sample, pilot_knots)
-  }
-  sample$mode_tolerance <- mode_tolerances[["rough"]]
-  sample$free <- sample$free & is.na(problem$given)
-  # A sample may lack a rare level, whose coefficient would then run free.
-  if (sample$n < problem$n) {
-    sample$free[problem$layout$log_noise] <- FALSE
-  }
-  sample
-}
+# Starting values: a coarse scan over the length-scales and the noise.
 
 unit_values <- function(problem) {
   layout <- problem$layout
@@ -92,67 +19,132 @@ unit_values <- function(problem) {
   values
 }
 
-refine_pilots <- function(problem, thetas) {
-  best <- best_of(lapply(thetas, function(theta) {
-    optimise(problem, theta,
-      maxit = min(problem$control$maxit, pilot_search$maxit),
-      tolerance = pilot_search$tolerance
-    )
-  }))
-  list(theta = best$theta, value = best$value / problem$n)
+# Sets the noise variance to this everywhere, unless the user gave it.
+with_noise <- function(problem, values, noise) {
+  layout <- problem$layout
+  at <- layout$log_noise
+  if (length(at)) {
+    design <- problem$reference$log_noise
+    values[at] <- linear_start(design, log(noise), unname(problem$given[at]))
+  } else if (anyNA(problem$given[layout$noise])) {
+    values[layout$noise] <- noise
+  }
+  values
 }
 
-# A restart moves each log by about the width of its weak prior.
-restart_spread <- 1.5
+# The length-scales that the data set.
+open_lengths <- function(problem) {
+  kernel <- problem$layout$kernel
+  open <- is.na(problem$given) & !problem$scales$idle
+  kernel[has_length(problem$layout$table) & open[kernel]]
+}
+
+# Tries the length-scales at falling multiples of `reach` times their present
+# values, for `count` steps and then, up to twice that, while it pays. Returns
+# the best theta, and the next best peak if it is a rival.
+scan_scales <- function(problem, theta, reach = 1, count = length_scan$steps) {
+  lengths <- open_lengths(problem)
+  try_step <- function(step) {
+    multiple <- reach * length_scan$longest / length_scan$factor^(step - 1)
+    theta$values[lengths] <- theta$values[lengths] * multiple
+    result <- scan_shares(problem, theta)
+    result$value <- result$value - step * length_scan$toll
+    result
+  }
+  if (length(lengths) == 0) {
+    return(list(try_step(1)$theta))
+  }
+  tried <- lapply(seq_len(count), try_step)
+  values <- vapply(tried, `[[`, 0, "value")
+  for (step in count + seq_len(count)) {
+    if (!values[step - 1] > values[step - 2]) {
+      break
+    }
+    tried[[step]] <- try_step(step)
+    values[step] <- tried[[step]]$value
+  }
+  margin <- if (problem$family$noisy) problem$n else 0
+  peak <- which(
+    values >= c(-Inf, utils::head(values, -1)) &
+      values > c(values[-1], -Inf) & values >= max(values) - margin
+  )
+  peak <- utils::head(peak[order(-values[peak])], 2)
+  lapply(tried[if (length(peak)) peak else 1], `[[`, "theta")
+}
+
+# Much noise, then less and less while that pays.
+scan_shares <- function(problem, theta) {
+  shares <- c(noise_shares$usual, if (problem$family$noisy) noise_shares$quiet)
+  best <- try_share(problem, theta, shares[1])
+  for (share in shares[-1]) {
+    trial <- try_share(problem, theta, share)
+    margin <- (share %in% noise_shares$quiet) * row_gains[["clear"]] * problem$n
+    if (!trial$value > best$value + margin) {
+      break
+    }
+    best <- trial
+  }
+  best
+}
+
+middle_share <- function() sqrt(prod(noise_shares$usual))
+
+try_share <- function(problem, theta, share) {
+  layout <- problem$layout
+  scaled <- problem$scales$power == 1
+  open <- scaled & is.na(problem$given)
+  if (!problem$family$noisy) {
+    # The signal rises instead, by steps either side of its unit.
+    theta$values[open] <- theta$values[open] * 2 * middle_share() / share
+    return(list(theta = theta, value = start_value(problem, theta)))
+  }
+  noise <- share * problem$scales$noise
+  theta$values <- with_noise(problem, theta$values, noise)
+  state <- evaluate(problem, theta)
+  value <- state$value %||% -Inf
+  noise_open <- all(is.na(problem$given[c(layout$noise, layout$log_noise)]))
+  gaussian <- !problem$method$iterative
+  if (all(is.finite(value), noise_open, open[scaled], gaussian)) {
+    # The best common factor for signal and noise has a closed form. One that is
+    # far out belongs to another step of the scan.
+    value <- value - log_prior(problem, theta)$value
+    factor <- min(1e3, max(1e-3, state$quadratic / problem$n))
+    theta$values[scaled] <- theta$values[scaled] * factor
+    theta$values <- with_noise(problem, theta$values, noise * factor)
+    value <- value + log_prior(problem, theta)$value +
+      (state$quadratic * (1 - 1 / factor) - problem$n * log(factor)) / 2
+  }
+  list(theta = theta, value = value)
+}
+
+# For comparing starts: the objective, less the Laplace approximation's error.
+start_value <- function(problem, theta) {
+  state <- evaluate(problem, theta)
+  if (is.null(state)) -Inf else state$value + (state[["correction"]] %||% 0)
+}
+
+best_start <- function(problem, thetas) {
+  if (length(thetas) == 1) {
+    return(thetas[[1]])
+  }
+  thetas[[which.max(vapply(thetas, start_value, 0, problem = problem))]]
+}
+
+# Brings back the inputs that an early step or a small sample has dropped.
+revived <- function(problem, theta) {
+  at <- open_lengths(problem)
+  unit <- problem$scales$unit[at]
+  middle <- sort(theta$values[at] / unit)[ceiling(length(at) / 2)]
+  most <- min(longest_start * c(1, middle))
+  theta$values[at] <- pmin(theta$values[at], unit * most)
+  theta
+}
 
 scatter_values <- function(problem, theta, restart) {
   roles <- value_roles(problem$layout)
   moved <- problem$free & problem$layout$positive & roles != "period"
   shifts <- stats::qnorm(private_uniform(sum(moved), 100 + restart))
-  theta$values[moved] <- theta$values[moved] * exp(restart_spread * shifts)
+  theta$values[moved] <- theta$values[moved] * exp(log_stride * shifts)
   theta$values[] <- theta$values[problem$same]
   theta
-}
-
-# This many patches share a pilot's rows. Beyond these radii, in units of the
-# inputs' spread, they are mere repeats or show nothing that a thin sample
-# cannot.
-local_patches <- 4
-local_radii <- c(1e-5, 0.3)
-
-# Rows spread thinly see fast variation as noise, so look also at a few tight
-# neighbourhoods. Returns a pilot only if they show something more.
-local_pilot <- function(problem, found, theta) {
-  if (length(open_lengths(problem)) == 0) {
-    return(NULL)
-  }
-  rows <- subsample(problem, min(most_sampled, row_count(problem$reference)))
-  rows <- if (is_remote(rows$rows)) rows$reference else rows$rows
-  lengths <- problem$scales$spread
-  lengths[lengths == 0] <- Inf
-  size <- min(pilot_rows / local_patches, row_count(rows))
-  centres <- private_sample(row_count(rows), local_patches, stream = 7)
-  near <- lapply(centres, function(centre) {
-    distance <- 0
-    for (j in seq_along(lengths)) {
-      distance <- distance + ((rows$x[, j] - rows$x[centre, j]) / lengths[j])^2
-    }
-    index <- order(distance)[seq_len(size)]
-    list(index = index, radius = sqrt(distance[index[size]]))
-  })
-  radius <- stats::median(vapply(near, `[[`, 0, "radius")) /
-    sqrt(sum(is.finite(lengths)))
-  if (!isTRUE(radius > local_radii[1] && radius < local_radii[2])) {
-    return(NULL)
-  }
-  index <- unique(unlist(lapply(near, `[[`, "index")))
-  local <- as_pilot(problem, with_rows(problem, take_rows(rows, index)))
-  local$free[problem$layout$trend] <- FALSE
-  peak <- scan_scales(
-    local, theta, length_scan$longest * radius, length_scan$steps / 2
-  )[[1]]
-  gain <- start_value(local, peak) - start_value(local, found)
-  if (isTRUE(gain > clear_gain * local$n)) {
-    list(refine_pilots(local, list(peak)))
-  }
 }

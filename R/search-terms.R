@@ -1,199 +1,235 @@
 # The automatic kernel: terms join the squared exponential, one at a time, if
-# they raise the penalised objective by more than they cost.
+# they outrun the kernel without them, and leave if later ones do their work.
 
-# What a term must gain for each parameter that it adds. Without priors that is
-# Akaike's price; a prior has charged for them already, and halves it.
-term_price <- function(problem) if (is.null(problem$prior)) 1 else 0.5
+# For each term of these kinds that may be tried, in turn: a function from a
+# candidate to a trial, or to NULL.
+proposals_for <- function(problem, kinds) {
+  unlist(list(
+    group = lapply(problem[["unnamed"]], group_proposal), white = propose_white,
+    periodic = rep(list(propose_season), seasons$most),
+    linear = propose_linear, matern = propose_rough
+  )[kinds])
+}
 
-# A season must repeat this often and have these log odds against chance, and is
-# sought at most this many times.
-fewest_cycles <- 3
-least_surprise <- 3
-most_seasons <- 3
+# The kinds in their order, and those that knots can hold.
+term_kinds <- c("group", "white", "periodic", "linear", "matern")
+smooth_kinds <- c("periodic", "linear")
 
-# `fit` is a scout's problem with its best `theta` and `value`. Returns the same
-# after trying each kind of term.
-add_terms <- function(fit, kinds) {
-  for (kind in kinds) {
-    for (round in seq_len(if (kind == "periodic") most_seasons else 1)) {
-      grown <- term_trials()[[kind]](fit)
-      if (is.null(grown)) {
-        break
-      }
-      fit <- grown
+# Returns the best candidate of all as `rough`, and as `smooth` the best that
+# knots can hold.
+choose_terms <- function(found, kinds) {
+  seen <- list(found)
+  prices <- 0
+  failed <- NULL
+  for (propose in proposals_for(found$problem, kinds)) {
+    trial <- if (!identical(propose, failed)) propose(found)
+    grown <- if (!is.null(trial)) judge_term(found, trial)
+    if (is.null(grown)) {
+      failed <- propose
+    } else {
+      found <- grown
+      seen <- c(seen, list(found))
+      prices <- c(prices, trial$price)
     }
   }
-  fit
+  smooth <- leaf_tags(found$problem$kernel, "type") %in% c("se", smooth_kinds)
+  kept <- rep(TRUE, length(seen))
+  for (leaf in rev(seq_along(seen)[-c(1, length(seen))])) {
+    without <- without_term(found, leaf)
+    lead <- lead_of(found, without, prices[leaf])
+    kept[leaf] <- lead$gain > lead$doubt
+    found <- if (kept[leaf]) found else without
+  }
+  last <- sum(cumprod(kept & smooth))
+  list(smooth = if (all(smooth[kept])) found else seen[[last]], rough = found)
 }
 
-term_trials <- function() {
-  list(
-    white = try_white, periodic = try_season, linear = try_linear,
-    matern = try_rough
-  )
-}
-
-# The fit with one more term, at its unit values, and where those are.
-with_term <- function(fit, term) {
-  old <- fit$problem
-  problem <- with_kernel(old, add_term(old$kernel, term))
+# The candidate's rung with another kernel.
+rung_with <- function(found, kernel) {
+  problem <- with_kernel(found$problem, kernel)
   problem$free <- problem$free & is.na(problem$given)
   # Neighbours see too few cycles to improve on the spectrum's period.
   periods <- value_roles(problem$layout) == "period"
   problem$free[periods & problem$method$local] <- FALSE
-  added <- setdiff(problem$layout$kernel, old$layout$kernel)
-  theta <- fit$theta
-  theta$values <- stats::setNames(problem$scales$unit, problem$layout$names)
-  theta$values[-added] <- fit$theta$values
-  list(problem = problem, theta = theta, added = added)
+  problem
 }
 
-# The best of these starts, optimised; or NULL if that does not pay. A sample
-# of terms overfits as it would by itself, so its costs count for each copy.
-judge_term <- function(fit, trial, starts, surcharge = 0, discount = 0) {
+# A trial has the `problem` with one more term, a `theta` with the `added`
+# values at their units, and the `price` that the term must gain: Akaike's for
+# each parameter, or half where a prior has charged for them already.
+new_trial <- function(found, term) {
+  problem <- rung_with(found, add_term(found$problem$kernel, term))
+  added <- setdiff(problem$layout$kernel, found$problem$layout$kernel)
+  theta <- found$theta
+  theta$values <- stats::setNames(problem$scales$unit, problem$layout$names)
+  theta$values[-added] <- found$theta$values
+  count <- sum(!duplicated(problem$same)[added] & !problem$scales$idle[added])
+  price <- count / if (is.null(problem$prior)) 1 else 2
+  list(problem = problem, theta = theta, added = added, price = price)
+}
+
+without_term <- function(found, leaf) {
+  leaves <- kernel_leaves(found$problem$kernel)[-leaf]
+  problem <- rung_with(found, Reduce(add_term, leaves))
+  theta <- found$theta
+  values <- theta$values[-which(found$problem$layout$table$leaf == leaf)]
+  theta$values <- stats::setNames(values, problem$layout$names)
+  rough_fit(problem, theta)
+}
+
+# The best of each list of the trial's `starts` race. Returns the winner, or
+# NULL if it does not pay.
+judge_term <- function(found, trial) {
   problem <- trial$problem
   if (!problem$free[trial$added[1]]) {
     return(NULL)
   }
-  periods <- value_roles(problem$layout) == "period"
-  count <- sum((is_searched(problem) | periods)[trial$added])
-  cost <- (problem$multiple %||% 1) * (term_price(problem) * count + surcharge)
-  theta <- best_start(problem, starts, fit$mode)
-  result <- optimise(problem, theta,
-    maxit = min(problem$control$maxit, pilot_search$maxit), mode = fit$mode,
-    tolerance = scout_tolerance(problem), goal = fit$value + cost - discount
-  )
-  gain <- result$value - cost + discount
+  goal <- found$value + trial$price * multiple_of(problem)
+  starts <- lapply(trial$starts, best_start, problem = problem)
+  rival <- race(problem, starts, goal)
   # The gain may only be that of a longer search.
-  theta <- result$theta
+  theta <- rival$theta
   theta$values <- theta$values[-trial$added]
-  if (gain > fit$value && gain > value_at(fit$problem, theta, mode = fit$mode)) {
-    c(list(problem = problem), result)
-  }
+  found <- best_of(list(found, new_candidate(
+    found$problem, theta, evaluate(found$problem, theta)
+  )))
+  if (rival$value > goal && outruns(rival, found, trial$price)) rival
 }
 
-# The trial's theta with the first term's length-scales, and the new term's
-# variance, changed. `smooth` takes the first back to what its prior expects.
-vary <- function(trial, share = 1, smooth = FALSE) {
-  problem <- trial$problem
-  theta <- trial$theta
-  variance <- trial$added[1]
-  theta$values[variance] <- share * theta$values[variance]
-  if (smooth) {
-    first <- which(problem$layout$table$leaf == 1)
-    first <- first[problem$free[first]]
-    theta$values[first] <- problem$scales$unit[first]
+# The new term beside the others, as half of what they call noise.
+beside <- function(trial, found) {
+  problem <- found$problem
+  share <- middle_share()
+  if (problem$family$noisy) {
+    noise <- noise_variance(model_at(problem, found$theta), problem$rows, NULL)
+    share <- max(no_noise, mean(noise) / problem$scales$noise)
   }
-  theta
+  at <- c(trial$added[1], trial$problem$layout$noise)
+  values <- trial$theta$values[at] * c(share, 1)[seq_along(at)] / 2
+  with_free(trial, at, values)
+}
+
+# The first term back at what its prior expects. The new one may take its
+# variance, and so its `place`.
+instead <- function(trial, place = FALSE) {
+  first <- which(trial$problem$layout$table$leaf == 1)
+  unit <- trial$problem$scales$unit
+  if (place) {
+    own <- trial$added[1]
+    trial$theta$values[own] <- unit[own] * trial$theta$values[1] / unit[1]
+  }
+  with_free(trial, first, unit[first])
+}
+
+with_free <- function(trial, at, values) {
+  free <- trial$problem$free[at]
+  trial$theta$values[at[free]] <- values[free]
+  trial$theta
+}
+
+# Whether the first term alone leaves nothing to explain.
+is_interpolant <- function(found) {
+  is_leaf(found$problem$kernel) && is_noiseless(found$problem, found$theta)
 }
 
 # A linear term spares the first term's length-scales from mimicking it, which a
 # comparison of modes undervalues, the more so the more inputs there are.
-try_linear <- function(fit) {
-  if (is_interpolant(fit)) {
+propose_linear <- function(found) {
+  if (is_interpolant(found)) {
     return(NULL)
   }
-  trial <- with_term(fit, automatic_terms()$linear)
-  inputs <- sum(is_searched(fit$problem)[open_lengths(fit$problem)])
-  judge_term(fit, trial, list(vary(trial), vary(trial, smooth = TRUE)),
-    discount = if (is.null(fit$problem$prior)) 0 else log(max(1, inputs))
-  )
+  trial <- new_trial(found, automatic_terms()$linear)
+  inputs <- sum(is_searched(found$problem)[open_lengths(found$problem)])
+  if (!is.null(found$problem$prior)) {
+    trial$price <- trial$price - log(max(1, inputs))
+  }
+  trial$starts <- list(list(trial$theta, instead(trial), instead(trial, TRUE)))
+  trial
 }
 
-# The rough term starts as half of the noise, at shorter lengths than the first
-# term's; or takes over that term's work, which a rough kernel does at longer
-# lengths and with less noise, and leaves it the broad shape; or is itself the
-# broad shape, beneath a first term that is short.
-try_rough <- function(fit) {
-  if (is_interpolant(fit)) {
+# A rough term starts as the broad shape beneath the first; or takes over that
+# term's work, which it does at longer lengths. Either way there is less noise.
+propose_rough <- function(found) {
+  if (is_interpolant(found)) {
     return(NULL)
   }
-  trial <- with_term(fit, automatic_terms()$matern)
-  problem <- trial$problem
+  trial <- new_trial(found, automatic_terms()$matern)
   own <- trial$added
-  first <- trial$theta$values[seq_along(own)]
-  begin <- function(variance, lengths, noise, smooth) {
-    theta <- vary(trial, smooth = smooth)
-    theta$values[own] <- c(variance, lengths)
-    at <- problem$layout$noise[problem$free[problem$layout$noise]]
-    theta$values[at] <- noise * theta$values[at]
+  stretched <- function(theta, steps) {
+    theta$values[own[-1]] <- length_scan$factor^steps *
+      found$theta$values[seq_along(own)[-1]]
     theta
   }
-  half <- noise_share(fit) * problem$scales$signal / 2
-  judge_term(fit, trial, list(
-    begin(half, first[-1] / 4, 1 / 2, FALSE),
-    begin(first[1], 2 * first[-1], 1 / 2, TRUE),
-    begin(first[1], 6 * first[-1], 1 / 3, TRUE),
-    begin(problem$scales$signal / 4, 20 * first[-1], 1 / 3, FALSE)
-  ))
+  trial$theta$values[-own] <- beside(trial, found)$values[-own]
+  over <- instead(trial, TRUE)
+  trial$starts <- list(Map(stretched, list(over, over, trial$theta), 1:3))
+  trial
 }
 
-# Whether the first term alone leaves nothing to explain.
-is_interpolant <- function(fit) {
-  is_leaf(fit$problem$kernel) && is_noiseless(fit$problem, fit$theta)
+# The first term may have shortened to follow what the new one explains, so it
+# is scanned afresh.
+with_rescan <- function(trial, found, surcharge) {
+  trial$price <- trial$price + surcharge
+  trial$starts <- list(
+    scan_scales(trial$problem, instead(trial)), list(beside(trial, found))
+  )
+  trial
 }
 
-# The share of the response's variance that the fit calls noise.
-noise_share <- function(fit) {
-  problem <- fit$problem
-  if (!problem$family$noisy) {
-    return(sqrt(prod(noise_shares$usual)))
+propose_white <- function(found) {
+  rows <- found$problem$rows
+  if (found$problem$family$noisy && may_repeat(rows) &&
+    sum(repeated_rows(distinct_rows(rows)$x)) >= replicates$ties) {
+    trial <- new_trial(found, automatic_terms()$white)
+    with_rescan(trial, found, replicates$surcharge)
   }
-  noise <- noise_variance(model_at(problem, fit$theta), problem$reference, NULL)
-  max(no_noise, mean(noise) / problem$scales$noise)
 }
 
-# With a white term, only replicates that differ tell of the noise.
-fewest_ties <- 5
-
-# Replicates that agree more than their neighbours do force the first term to be
-# short, so it starts afresh, over a scan of lengths and shares; or the new term
-# starts as part of the noise. Few ties can agree by chance, so it must
-# gain more than others.
-try_white <- function(fit) {
-  rows <- fit$problem$rows
-  tied <- fit$problem$family$noisy && sum(repeated_rows(rows$x)) >= fewest_ties
-  if (!tied || sum(repeated_rows(distinct_rows(rows)$x)) < fewest_ties) {
-    return(NULL)
-  }
-  trial <- with_term(fit, automatic_terms()$white)
-  lengths <- open_lengths(trial$problem)
-  starts <- Map(function(step, share) {
-    start <- vary(trial, share, smooth = TRUE)
-    start$values[lengths] <- start$values[lengths] / length_scan$factor^step
-    start
-  }, rep(0:2, 2), rep(noise_shares$usual, each = 3))
-  starts <- c(starts, list(vary(trial, noise_share(fit))))
-  judge_term(fit, trial, starts, surcharge = 2.5)
+# The inputs, with zeros for a factor's codes, whose order means nothing.
+numeric_inputs <- function(problem, rows) {
+  codes <- problem$layout[["levels"]] > 0
+  if (any(codes)) rows$x * rep(!codes, each = row_count(rows)) else rows$x
 }
 
 # The first term may have followed a season, so the spectrum is that of the
 # response and not of the residuals.
-try_season <- function(fit) {
-  problem <- fit$problem
+propose_season <- function(found) {
+  problem <- found$problem
   table <- problem$layout$table
-  x <- problem$reference$x
+  x <- numeric_inputs(problem, problem$reference)
   y <- spectral_response(problem$family, problem$reference)
   for (i in which(table$role == "period")) {
-    y <- without_cycle(x[, table$columns[[i]]] / fit$theta$values[[i]], y)
+    y <- without_cycle(x[, table$columns[[i]]] / found$theta$values[[i]], y)
   }
-  y <- without_inputs(x, y)
-  peak <- strongest_cycle(x, y, which(problem$scales$spread > 0), fewest_cycles)
-  if (is.null(peak) || peak$surprise < least_surprise) {
+  numbers <- is.na(input_factors(problem$design))
+  columns <- which(problem$scales$spread > 0 & numbers)
+  peak <- strongest_cycle(x, without_inputs(x, y), columns, seasons$cycles)
+  spare <- (peak$surprise %||% -Inf) - seasons$surprise
+  if (spare < 0) {
     return(NULL)
   }
   term <- automatic_terms()$periodic
   term$columns <- unname(problem$design$inputs[peak$column])
-  trial <- with_term(fit, term)
+  trial <- new_trial(found, term)
   trial$theta$values[trial$added[3]] <- peak$period
-  # The first term is scanned afresh, since it may have to carry other seasons.
-  starts <- c(
-    scan_scales(trial$problem, vary(trial, 1 / 2, smooth = TRUE)),
-    list(vary(trial, noise_share(fit)))
-  )
   # Uneven rows give the search about the square of their number of chances,
   # which a peak far beyond chance has paid for already.
-  chances <- 2 * log(row_count(problem$reference))
-  spare <- peak$surprise - least_surprise
-  judge_term(fit, trial, starts, surcharge = max(0, chances - spare / 2))
+  with_rescan(trial, found, max(0, 2 * log(nrow(x)) - spare / 2))
+}
+
+# Whether counts scatter more than their family allows, even between rows that
+# are close: a white term then outruns any length-scale.
+has_scatter <- function(problem) {
+  trials <- is.null(problem$family$choose) || any(problem$reference$weights > 1)
+  if (is.null(problem$family$dispersed) || !trials) {
+    return(FALSE)
+  }
+  problem$settings[c("start", "fixed", "prior")] <- list(NULL, NULL, TRUE)
+  problem[c("tracker", "searching")] <- list(NULL, TRUE)
+  close <- thin_patches(viewer_of(problem), ladder$rows, ladder$patches)
+  close <- with_kernel(close, kernel_se())
+  found <- race(close, scan_scales(close, list(values = unit_values(close))))
+  trial <- new_trial(found, automatic_terms()$white)
+  trial <- with_rescan(trial, found, 2 * replicates$surcharge)
+  !is.null(judge_term(found, trial))
 }

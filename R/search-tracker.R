@@ -31,16 +31,17 @@ note_step <- function(problem, theta, value, record = NULL) {
   if (is.null(tracker)) {
     return(invisible())
   }
-  value <- value - log_prior(problem, theta)$value
+  rows <- problem[["size"]] %||% problem$n
+  value <- (value - log_prior(problem, theta)$value) * rows / problem$n
   if (record %||% tracker$recording) {
     tracker$steps[[length(tracker$steps) + 1]] <- list(
-      stage = tracker$stage, rows = problem$n, knots = NROW(theta$knots),
+      stage = tracker$stage, rows = rows, knots = NROW(theta$knots),
       evaluations = tracker$evaluations, objective = value,
-      theta = if (tracker$keep) theta
+      theta = if (tracker$keep) list(values = theta$values, knots = theta$knots)
     )
   }
   if (tracker$verbose) {
-    show_progress(tracker, problem$n, NROW(theta$knots), value)
+    show_progress(tracker, rows, NROW(theta$knots), value)
   }
   tracker$theta <- theta
 }

@@ -45,19 +45,6 @@ take_rows <- function(rows, index) {
   })
 }
 
-# Whether each row repeats an earlier one exactly.
-repeated_rows <- function(x) {
-  order <- do.call(order, lapply(seq_len(ncol(x)), function(j) x[, j]))
-  same <- TRUE
-  for (j in seq_len(ncol(x))) {
-    sorted <- x[order, j]
-    same <- same & sorted[-1] == sorted[-length(sorted)]
-  }
-  repeated <- logical(nrow(x))
-  repeated[order[-1]] <- same
-  repeated
-}
-
 # Numbers the distinct rows of a matrix, in the order that they first occur.
 row_codes <- function(x) {
   codes <- 1
@@ -77,9 +64,13 @@ match_rows <- function(x, table) {
 
 # The distinct rows of a matrix, sorted.
 distinct_points <- function(x) {
-  x <- x[!duplicated(row_codes(x)), , drop = FALSE]
-  x[do.call(order, lapply(seq_len(ncol(x)), function(j) x[, j])), , drop = FALSE]
+  x <- x[!repeated_rows(x), , drop = FALSE]
+  columns <- lapply(seq_len(ncol(x)), function(j) x[, j])
+  x[do.call(order, columns), , drop = FALSE]
 }
+
+# Whether each row repeats an earlier one exactly.
+repeated_rows <- function(x) duplicated(row_codes(x))
 
 bind_rows <- function(a, b) {
   if (!is.null(a$weights) || !is.null(b$weights)) {

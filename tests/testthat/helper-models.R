@@ -62,9 +62,14 @@ for_each_model <- function(description, test, models = all_models) {
   for (name in names(models)) {
     testthat::test_that(paste0(description, " (", name, ")"), {
       set.seed(1)
-      test(models[[name]])
+      allow_fic_overfit(test(models[[name]]))
     })
   }
+}
+
+# On few rows FIC's free knots often take up the noise, and the fit says so.
+allow_fic_overfit <- function(code) {
+  suppressWarnings(code, classes = "sgp_warning_noise")
 }
 
 gaussian_models <- all_models[1:4]

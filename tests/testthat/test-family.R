@@ -147,6 +147,7 @@ test_that("overdispersed counts give a warning, whose remedy works", {
     )
   }
   error <- function(fit) sqrt(mean((fitted(fit) - rate)^2))
+  # One draw's ratio runs from 0.85 to 1.4, by chance alone.
   errors <- rowMeans(replicate(6, {
     data$y <- rnbinom(300, mu = rate, size = 1)
     expect_silent(fit <- sgp_fit(y ~ x, data, family = "negbin"))
@@ -196,6 +197,21 @@ test_that("separate classes, and zeros beside large counts, are believed", {
   expect_silent(fit <- sgp_fit(1:80, y, family = poisson))
   expect_lt(max(predict(fit, seq(1, 38, by = 0.5))), 1)
   expect_lt(max(predict(fit, seq(1, 80, by = 0.5))), 1500)
+})
+
+test_that("classes that separate stay apart beyond the data", {
+  data <- data.frame(x = seq(-3, 3, length.out = 60))
+  chances <- predict(sgp_fit(x > 0 ~ x, data), data.frame(x = c(-6, 6)))
+  expect_lt(max(chances[1], 1 - chances[2]), 0.1)
+})
+
+test_that("scattered counts get one warning, and no more knots for it", {
+  warnings <- capture_warnings(
+    fit <- sgp_fit(stations ~ mag + depth, quakes, family = poisson())
+  )
+  expect_length(warnings, 1)
+  expect_match(warnings, "negbin")
+  expect_lt(nrow(knots(fit)), 200)
 })
 
 test_that("an outlier among few rows is named, and a jump or a cusp is none", {

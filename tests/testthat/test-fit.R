@@ -218,14 +218,17 @@ test_that("a batch estimates the bound on all rows", {
   data$w <- runif(60, 0.5, 2)
   for (noise in list(NULL, ~x)) {
     all <- fit_as_given(
-      y ~ x, data[rep(1:60, 5), ], weights = w, noise = noise, knots = 5
+      y ~ x, data[rep(1:60, 5), ], weights = w, noise = noise, knots = 5,
+      method = "titsias"
     )
     problem <- problem_of(all, rows_of(all, ""))
-    batch <- with_rows(problem, take_rows(problem$rows, 1:60))
-    got <- evaluate_batch(problem, batch, theta_of(all), gradient = TRUE)
+    problem$shuffle <- 1:300
+    batch <- rung_of(problem, theta_of(all), 60)
+    expect_identical(row_count(batch$rows), 60L)
+    got <- evaluate(batch, theta_of(all), gradient = TRUE)
     expected <- evaluate(problem, theta_of(all), gradient = TRUE)
     parts <- c("value", "gradient", "trace")
-    expect_equal(lapply(got[parts], `*`, 5), expected[parts])
+    expect_equal(got[parts], expected[parts])
   }
 })
 

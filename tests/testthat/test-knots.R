@@ -152,14 +152,15 @@ test_that("the default finds the noise, with more knots if needed", {
 
 test_that("variation too fast for a thin sample is still found", {
   data <- sine_data(20000, cycles = 400)
-  fit <- fit_as_given(y ~ x, data, knots = 2)
-  problem <- problem_of(fit, rows_of(fit, ""))
-  problem$kernel <- kernel_se()
-  problem$given <- NA * coef(fit)
-  problem$scales <- data_scales(problem, !fit$free)
-  problem$control$maxit <- 100
-  found <- best_of(find_pilots(problem))$theta$values
-  expect_equal(sqrt(found[["noise"]]), 0.1, tolerance = 0.2)
+  expect_equal(sigma(sgp_fit(y ~ x, data, kernel = kernel_se())), 0.1,
+    tolerance = 0.03
+  )
+  # Knots cannot follow these counts, but must not call them flat.
+  data$y <- rpois(20000, exp(2 + sin(800 * pi * data$x)))
+  fit <- suppressWarnings(sgp_fit(y ~ x, data,
+    family = poisson, kernel = kernel_se(), knots = 10
+  ))
+  expect_true(fit$convergence$short)
 })
 
 test_that("too few knots are reported", {

@@ -33,3 +33,21 @@ test_that("many rows without noise are fitted closely, in few steps", {
   far <- predict(fit, cbind(50, 50), se.fit = TRUE)
   expect_gt(far$se.fit, sd(truth(x)))
 })
+
+test_that("a failed line search has converged only if the slope is flat", {
+  fit <- sgp_fit(y ~ x, sine_data(50), method = "exact")
+  rows <- rows_of(fit, "")
+  problem <- new_problem(rows, rows, fit$design, list(
+    method = "exact", family = as_family("gaussian"), kernel = kernel_se(),
+    prior = FALSE, control = sgp_control()
+  ))
+  true <- problem$method$evaluate
+  problem$method$evaluate <- function(...) {
+    state <- true(...)
+    replace(state, "gradient", list(-state$gradient))
+  }
+  theta <- theta_of(fit)
+  expect_identical(optimise(problem, theta)$status, "converged")
+  theta$values[["noise"]] <- 1
+  expect_identical(optimise(problem, theta)$status, "stalled")
+})

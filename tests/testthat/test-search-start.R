@@ -122,6 +122,39 @@ test_that("copies of rows do not drive the noise to zero", {
   expect_gt(sigma(update(fit, method = "titsias", control = coarse)), 0.05)
 })
 
+test_that("a bootstrap sample, or three of each row, covers", {
+  set.seed(1)
+  data <- model_data(all_models$exact, 60)
+  new <- model_data(all_models$exact, 500)
+  expect_silent(fit <- sgp_fit(y ~ a + b, data[sample(60, replace = TRUE), ]))
+  scores <- sgp_metrics(fit, new)
+  expect_lt(scores[["rmse"]], 0.14)
+  expect_gt(scores[["coverage"]], 0.9)
+  new$truth <- sin(2 * pi * new$a) + new$b
+  covered <- rowMeans(replicate(12, {
+    data <- model_data(all_models$exact, 60)
+    fit <- sgp_fit(y ~ a + b, data[rep(1:60, 3), ])
+    band <- predict(fit, new, interval = "confidence")
+    c(
+      mean(band[, "lwr"] < new$truth & new$truth < band[, "upr"]),
+      sgp_metrics(fit, new)[["coverage"]]
+    )
+  }))
+  expect_gt(min(covered), 0.92)
+})
+
+test_that("FIC says so when its knots take up the noise", {
+  data <- data.frame(year = c(time(Nile)), flow = c(Nile))
+  expect_warning(
+    sgp_fit(flow ~ year, data, method = "fic", knots = 20), "\"titsias\"",
+    class = "sgp_warning_noise"
+  )
+  expect_silent(sgp_fit(flow ~ year, data, method = "titsias", knots = 20))
+  expect_silent(
+    sgp_fit(flow ~ year, data, method = "fic", knots = 20, fixed = "knots")
+  )
+})
+
 test_that("copies of noiseless rows are still interpolated", {
   x <- rep(1:12, 2)
   fit <- sgp_fit(x, log1p(x), method = "exact")
@@ -129,11 +162,14 @@ test_that("copies of noiseless rows are still interpolated", {
 })
 
 test_that("FIC's creeping knots do not use up the iterations", {
-  # Rounding alone moves one fit's count by hundreds.
+  # Rounding alone moves one fit's count from 200 to over 2,000, so no limit
+  # holds for one. None may end at `maxit`, which warns.
   counts <- vapply(1:5, function(seed) {
     set.seed(seed)
     data <- model_data(all_models$fic, 40)
-    expect_silent(fit <- sgp_fit(y ~ a + b, data, method = "fic", knots = 24))
+    expect_silent(allow_fic_overfit(
+      fit <- sgp_fit(y ~ a + b, data, method = "fic", knots = 24)
+    ))
     fit$convergence$evaluations
   }, 0)
   expect_lt(mean(counts), 1500)
