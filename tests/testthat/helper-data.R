@@ -66,3 +66,12 @@ laplace_case <- function(link, n, m) {
   }
   case
 }
+
+rough_map <- function(n) {
+  set.seed(1)
+  data <- data.frame(a = runif(n), b = runif(n))
+  waves <- matrix(rcauchy(400, scale = 15), 2)
+  angles <- as.matrix(data) %*% waves + rep(runif(200, 0, 2 * pi), each = n)
+  data$y <- rowSums(cos(angles)) / 10 + rnorm(n, sd = 0.05)
+  data
+}

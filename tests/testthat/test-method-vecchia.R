@@ -11,6 +11,7 @@ test_that("with every row a neighbour, the fit is the exact one", {
       method = "vecchia", prior = FALSE, start = coef(exact),
       control = sgp_control(neighbours = 229)
     )
+    expect_identical(c(fit$method, exact$method), c("vecchia", "exact"))
     expect_equal(logLik(fit), logLik(exact), tolerance = 1e-8)
     held <- update(exact, start = coef(fit), control = at_start)
     got <- predict(fit, case$new, cov = TRUE)
@@ -21,6 +22,35 @@ test_that("with every row a neighbour, the fit is the exact one", {
       tolerance = 1e-8
     )
   }
+})
+
+test_that("with all that matters a neighbour, vcov() is the dense one", {
+  set.seed(1)
+  # Clusters of seven, too far apart to covary.
+  data <- data.frame(x = 100 * rep(1:40, each = 7) + runif(280), z = rnorm(280))
+  data$y <- sin(5 * data$x) + data$z + rnorm(280, sd = 0.3)
+  exact <- sgp_fit(y ~ x, data,
+    mean = ~z, method = "exact", kernel = kernel_se(0.3)
+  )
+  fit <- update(exact,
+    method = "vecchia", prior = FALSE,
+    control = sgp_control(neighbours = 6)
+  )
+  expect_identical(fit$method, "vecchia")
+  expect_equal(coef(fit), coef(exact), tolerance = 1e-3)
+  design <- cbind(1, data$z)
+  dense <- function(values) {
+    gaps <- outer(data$x, data$x, "-") / values[[2]]
+    total <- values[[1]] * exp(-gaps^2 / 2) + diag(values[[3]], 280)
+    r <- data$y - design %*% values[4:5]
+    (280 * log(2 * pi) + log_det(total) + sum(r * solve(total, r))) / 2
+  }
+  expect_equal(c(logLik(fit)), -dense(coef(fit)), tolerance = 1e-10)
+  expected <- solve(stats::optimHess(coef(fit), dense,
+    control = list(ndeps = abs(coef(fit)) / 1e3)
+  ))
+  expect_equal(vcov(fit), expected, tolerance = 0.01)
+  expect_lt(max(abs(diag(vcov(fit)) / diag(expected) - 1)), 0.01)
 })
 
 test_that("the value is a sum of conditionals on the nearest earlier rows", {
@@ -49,15 +79,6 @@ test_that("the value is a sum of conditionals on the nearest earlier rows", {
     expect_gradient(fit)
   }
 })
-
-rough_map <- function(n) {
-  set.seed(1)
-  data <- data.frame(a = runif(n), b = runif(n))
-  waves <- matrix(rcauchy(400, scale = 15), 2)
-  angles <- as.matrix(data) %*% waves + rep(runif(200, 0, 2 * pi), each = n)
-  data$y <- rowSums(cos(angles)) / 10 + rnorm(n, sd = 0.05)
-  data
-}
 
 test_that("the default takes neighbours for a rough map, and all of it works", {
   data <- rough_map(8000)
