@@ -50,6 +50,19 @@ read_split <- function(file = c(arguments, "8")[1]) {
   list(train = data[!test, ], test = data[test, ])
 }
 
+# Maps keep their coordinates; other inputs are standardised, for the peers.
+read_set <- function(name, folder = arguments[1]) {
+  file <- file.path(folder, paste0(name, ".csv.gz"))
+  if (name == "satellite") {
+    data <- stats::setNames(read.csv(file), c("lon", "lat", "y", "test"))
+    return(split(data[1:3], factor(data$test, 0:1, c("train", "test"))))
+  }
+  split <- read_split(file)
+  spread <- vapply(split$train, sd, 0)
+  spread[["y"]] <- 1
+  lapply(split, function(data) list2DF(Map(`/`, data, spread))[spread > 0])
+}
+
 seconds <- function(code) {
   started <- Sys.time()
   force(code)

@@ -67,26 +67,12 @@ score <- function(contender, split) {
   )
 }
 
-# Maps keep their coordinates; other inputs are standardised, for the peers.
-read_set <- function(name) {
-  common <- globalenv()
-  file <- file.path(common$arguments[1], paste0(name, ".csv.gz"))
-  if (name == "satellite") {
-    data <- stats::setNames(read.csv(file), c("lon", "lat", "y", "test"))
-    return(split(data[1:3], factor(data$test, 0:1, c("train", "test"))))
-  }
-  split <- common$read_split(file)
-  spread <- vapply(split$train, sd, 0)
-  spread[["y"]] <- 1
-  lapply(split, function(data) list2DF(Map(`/`, data, spread))[spread > 0])
-}
-
 patterns <- c(arguments[-1], "", "")
 installed <- nzchar(vapply(names(contenders), function(name) {
   system.file(package = name)
 }, ""))
 contenders <- contenders[installed & grepl(patterns[1], names(contenders))]
-sets <- c("satellite", "kin40k", "elevators", "airfoil")
+sets <- c("satellite", "kin40k", "elevators", "protein", "airfoil")
 limit <- 200
 for (set in grep(patterns[2], sets, value = TRUE)) {
   split <- read_set(set)
