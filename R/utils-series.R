@@ -4,7 +4,7 @@
 # The log of each variance that the prior expects, over that of a usual change
 # and with time in steps. Slopes are measured against a season.
 series_centres <- c(
-  noise = -2, level = -2, drift = -3.5, slope = -5.5, memory = -3, smooth = -2,
+  noise = -2, level = -2, drift = -5, slope = -5.5, memory = -3, smooth = -2,
   sharp = -2, wander = -4.5
 )
 
