@@ -14,6 +14,7 @@
 #' | `(0 + x \| g)` | The slope alone |
 #' | `(1 \| a:b)`, `(1 \| a/b)` | Each combination; and with `a` too |
 #' | `(gp(t) \| g)` | An intercept and a curve for each level |
+#' | `series(time)` | A [time series][sgp_series] |
 #' | `1` alone | No Gaussian process: the trend and the noise |
 #'
 #' The trend stays in `mean`, so `sgp_fit(y ~ (x | g), mean = ~x, method =
@@ -55,19 +56,19 @@
 #' @section What works with what:
 #' Any other combination is an error that says so.
 #'
-#' | | `gp()` | Groups | `1` alone |
-#' |---|---|---|---|
-#' | Gaussian responses | Yes | Yes | Yes |
-#' | Other families | Yes | No | No |
-#' | `"auto"`, `"exact"`, `"titsias"` | Yes | Yes | Yes |
-#' | `"fic"`, `"tight"`, `"vecchia"` | Yes | No | Fitted exactly |
-#' | [knots_oat()] | Yes | No | No |
-#' | `weights`, offsets, a `noise` formula | Yes | Yes | Yes |
-#' | [sgp_shards()] | Yes | If the largest group's levels are not split | Yes |
-#' | `predict()`, `simulate()`, plots | Yes | Yes | Yes |
-#' | `summary()`, `anova()`, `update()`, broom | Yes | Yes | Yes |
-#' | emmeans | Yes | For the population | Yes |
-#' | [sgp_loo()], [sgp_append()] | Yes | If rows are kept | If rows are kept |
+#' | | `gp()` | Groups | `1` alone | `series()` |
+#' |---|---|---|---|---|
+#' | Gaussian responses | Yes | Yes | Yes | Yes |
+#' | Other families | Yes | No | No | Most; see [sgp_series] |
+#' | `"auto"`, `"exact"`, `"titsias"` | Yes | Yes | Yes | Not `"titsias"` |
+#' | `"fic"`, `"tight"`, `"vecchia"` | Yes | No | Fitted exactly | No |
+#' | [knots_oat()] | Yes | No | No | No |
+#' | `weights`, offsets, a `noise` formula | Yes | Yes | Yes | Yes |
+#' | [sgp_shards()] | Yes | With the largest group's levels whole | Yes | No |
+#' | `predict()`, `simulate()`, plots | Yes | Yes | Yes | Yes |
+#' | `summary()`, `anova()`, `update()`, broom | Yes | Yes | Yes | Yes |
+#' | emmeans | Yes | For the population | Yes | Yes |
+#' | [sgp_loo()], [sgp_append()] | Yes | With rows kept | With rows kept | Yes |
 #'
 #' A fit with groups that kept no rows, or whose shards are gone, still has the
 #' population's curve, new levels and the means of the effects. It has no

@@ -6,7 +6,7 @@ series_method <- function() {
   new_method(
     name = "series", title = "Time series Gaussian process (state space)",
     sequential = TRUE, evaluate = evaluate_series, trend = series_trend,
-    predict = predict_series, average = average_series,
+    predict = predict_series, average = average_series, draw = draw_series,
     covariance = function(model, state, x, anchor = NULL) {
       request <- list(x = x, covariance = TRUE, parameters = model$cross)
       series_at(model, state$rows, request)$covariance
@@ -135,20 +135,24 @@ predict_series <- function(model, state, request) {
   out
 }
 
+with_vague <- function(rows, basis, multiple = 1) {
+  rows$vague <- if (!is.null(basis)) multiple * rows$trend %*% basis
+  rows
+}
+
+series_targets <- function(rows, basis, multiple = 1) {
+  targets <- list(x = rows$x, order = time_order(rows$x), trend = rows$trend)
+  with_vague(targets, basis, multiple)
+}
+
 # The mixture over weighted `draws` (problem-series-draws.R) of the posterior at
 # some `rows`, with the trend integrated out of each. `term` is as in
 # latent_of(), and `wanted` says whether to give the `variance` and the
 # `covariance`.
 average_series <- function(model, state, draws, rows, term, wanted) {
-  fitted <- state$rows
-  request <- c(
-    list(x = rows$x, parameters = model$parameters * term$kernel), wanted
-  )
-  request$order <- time_order(request$x)
-  if (!is.null(draws$basis)) {
-    fitted$vague <- fitted$trend %*% draws$basis
-    request$vague <- term$trend * rows$trend %*% draws$basis
-  }
+  fitted <- with_vague(state$rows, draws$basis)
+  request <- c(series_targets(rows, draws$basis, term$trend), wanted)
+  request$parameters <- model$parameters * term$kernel
   means <- matrix(0, row_count(rows), length(draws$weights))
   variance <- covariance <- 0
   for (k in seq_along(draws$weights)) {
@@ -168,4 +172,17 @@ average_series <- function(model, state, draws, rows, term, wanted) {
     out$covariance <- covariance + tcrossprod(spread)
   }
   out
+}
+
+# A column for each of `nsim` paths through some `rows`, at a pass each. Any
+# `draws` of the variances are taken by their weights.
+draw_series <- function(model, state, draws, rows, nsim) {
+  fitted <- with_vague(state$rows, draws$basis)
+  targets <- series_targets(rows, draws$basis)
+  models <- draws$models %||% list(list())
+  taken <- sample.int(length(models), nsim, TRUE, draws$weights)
+  prior_mean(model, rows) + vapply(models[taken], function(own) {
+    .Call(C_series_draw, replace(model, names(own), own), fitted, targets) %||%
+      abort_overflow()
+  }, numeric(row_count(rows)))
 }

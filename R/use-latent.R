@@ -136,6 +136,19 @@ latent_covariance <- function(fit, frame, class = 1) {
   covariance
 }
 
+# Joint draws of a series less their mean, in time linear in the frame's rows.
+sequential_draws <- function(fit, frame, nsim) {
+  rows <- encode_predictors(fit$design, frame, noise = FALSE)
+  latent <- latent_of(fit, rows)
+  draws <- fit$uncertainty[["draws"]]
+  paths <- fit_method(fit)$draw(model_of(fit), fit$posterior, draws, rows, nsim)
+  if (!is.null(draws)) {
+    return(paths - latent$mean)
+  }
+  normals <- matrix(stats::rnorm(ncol(latent$extra) * nsim), ncol = nsim)
+  sqrt(widening(fit)) * (paths - latent$mean + latent$extra %*% normals)
+}
+
 # Point predictions take the coefficients as known: through a link, a wide
 # normal for one that the data hardly bound would swamp them.
 as_given <- function(latent) {

@@ -39,11 +39,17 @@ simulate.sgp_fit <- function(object, nsim = 1, seed = NULL, newdata,
     fit, if (!missing(newdata)) newdata, noisy, weights, offset, "simulate()"
   )
   n <- length(target$names)
-  check_covariance_size(fit, n, 4 + 4 * nsim / max(n, 1), "simulate()")
+  passes <- fit_method(fit)$sequential && n > dense_draw_rows
+  if (!passes) {
+    check_covariance_size(fit, n, 4 + 4 * nsim / max(n, 1), "simulate()")
+  }
   latent <- latent_at(fit, target$frame, noise = noisy)
   classes <- seq_len(fit$layout$classes)
   with_seed(seed, {
     draws <- lapply(classes, function(k) {
+      if (passes) {
+        return(sequential_draws(fit, target$frame, nsim))
+      }
       normal_draws(latent_covariance(fit, target$frame, k), nsim)
     })
     columns <- lapply(seq_len(nsim), function(j) {

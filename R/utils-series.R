@@ -72,6 +72,10 @@ draw_pairs <- 32
 drawn_series_rows <- 1000
 draw_flops <- 2e7
 
+# Up to this many rows, one covariance serves all of simulate()'s draws sooner
+# than a pass for each.
+dense_draw_rows <- 500
+
 # Fewer times than this cannot tell a series from a curve.
 rival_rows <- 20
 

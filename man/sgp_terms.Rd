@@ -19,6 +19,7 @@ as any other.
    \verb{(0 + x \| g)} \tab The slope alone \cr
    \verb{(1 \| a:b)}, \verb{(1 \| a/b)} \tab Each combination; and with \code{a} too \cr
    \verb{(gp(t) \| g)} \tab An intercept and a curve for each level \cr
+   \code{series(time)} \tab A \link[=sgp_series]{time series} \cr
    \code{1} alone \tab No Gaussian process: the trend and the noise \cr
 }
 
@@ -66,19 +67,19 @@ otherwise have knots.
 
 \section{What works with what}{
 
-Any other combination is an error that says so.\tabular{llll}{
-    \tab \code{gp()} \tab Groups \tab \code{1} alone \cr
-   Gaussian responses \tab Yes \tab Yes \tab Yes \cr
-   Other families \tab Yes \tab No \tab No \cr
-   \code{"auto"}, \code{"exact"}, \code{"titsias"} \tab Yes \tab Yes \tab Yes \cr
-   \code{"fic"}, \code{"tight"}, \code{"vecchia"} \tab Yes \tab No \tab Fitted exactly \cr
-   \code{\link[=knots_oat]{knots_oat()}} \tab Yes \tab No \tab No \cr
-   \code{weights}, offsets, a \code{noise} formula \tab Yes \tab Yes \tab Yes \cr
-   \code{\link[=sgp_shards]{sgp_shards()}} \tab Yes \tab If the largest group's levels are not split \tab Yes \cr
-   \code{predict()}, \code{simulate()}, plots \tab Yes \tab Yes \tab Yes \cr
-   \code{summary()}, \code{anova()}, \code{update()}, broom \tab Yes \tab Yes \tab Yes \cr
-   emmeans \tab Yes \tab For the population \tab Yes \cr
-   \code{\link[=sgp_loo]{sgp_loo()}}, \code{\link[=sgp_append]{sgp_append()}} \tab Yes \tab If rows are kept \tab If rows are kept \cr
+Any other combination is an error that says so.\tabular{lllll}{
+    \tab \code{gp()} \tab Groups \tab \code{1} alone \tab \code{series()} \cr
+   Gaussian responses \tab Yes \tab Yes \tab Yes \tab Yes \cr
+   Other families \tab Yes \tab No \tab No \tab Most; see \link{sgp_series} \cr
+   \code{"auto"}, \code{"exact"}, \code{"titsias"} \tab Yes \tab Yes \tab Yes \tab Not \code{"titsias"} \cr
+   \code{"fic"}, \code{"tight"}, \code{"vecchia"} \tab Yes \tab No \tab Fitted exactly \tab No \cr
+   \code{\link[=knots_oat]{knots_oat()}} \tab Yes \tab No \tab No \tab No \cr
+   \code{weights}, offsets, a \code{noise} formula \tab Yes \tab Yes \tab Yes \tab Yes \cr
+   \code{\link[=sgp_shards]{sgp_shards()}} \tab Yes \tab With the largest group's levels whole \tab Yes \tab No \cr
+   \code{predict()}, \code{simulate()}, plots \tab Yes \tab Yes \tab Yes \tab Yes \cr
+   \code{summary()}, \code{anova()}, \code{update()}, broom \tab Yes \tab Yes \tab Yes \tab Yes \cr
+   emmeans \tab Yes \tab For the population \tab Yes \tab Yes \cr
+   \code{\link[=sgp_loo]{sgp_loo()}}, \code{\link[=sgp_append]{sgp_append()}} \tab Yes \tab With rows kept \tab With rows kept \tab Yes \cr
 }
 
 

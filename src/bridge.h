@@ -125,6 +125,7 @@ SEXP call_groups_pass2(SEXP model, SEXP state, SEXP rows);
 SEXP call_groups_predict(SEXP model, SEXP state, SEXP rows);
 SEXP call_series(SEXP model, SEXP rows, SEXP request);
 SEXP call_series_predict(SEXP model, SEXP rows, SEXP request);
+SEXP call_series_draw(SEXP model, SEXP rows, SEXP request);
 SEXP call_tree(SEXP model, SEXP request);
 SEXP call_neighbours(SEXP model, SEXP request);
 SEXP call_vecchia(SEXP model, SEXP rows, SEXP request);

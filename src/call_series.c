@@ -5,6 +5,7 @@
 
 #include "series/kalman.h"
 
+#include <R_ext/Random.h>
 #include <limits.h>
 #include <math.h>
 #include <string.h>
@@ -126,6 +127,34 @@ SEXP call_series_predict(SEXP model, SEXP rows, SEXP request) {
                                  ? put_matrix(out, "covariance", n, n)
                                  : NULL;
   const int sound = series_predict(ctx, &series, mean, variance, covariance);
+  UNPROTECT(1);
+  return sound ? out : R_NilValue;
+}
+
+/* One draw from the targets' posterior, by R's generator: a draw from the
+ * prior, plus the posterior mean for what it leaves of the rows. */
+SEXP call_series_draw(SEXP model, SEXP rows, SEXP request) {
+  const Rows data = get_rows(model, rows);
+  const Context *const ctx = get_context(model, 0, 0);
+  if (Rf_isNull(request))
+    reject("x");
+  Series series =
+      get_series(ctx, get_terms(ctx, model, &data), &data, rows, request);
+  const int n = series.targets.n;
+  double *const left = new_doubles(ctx, (size_t)series.rows.n);
+  double *const prior = new_doubles(ctx, (size_t)n);
+  GetRNGstate();
+  series_draw_prior(ctx, &series, norm_rand, left, prior);
+  PutRNGstate();
+  for (int i = 0; i < series.rows.n; i++)
+    left[i] = series.y[i] - left[i];
+  series.y = left;
+  series.kept = NULL;
+  SEXP out = PROTECT(Rf_allocVector(REALSXP, n));
+  double *const draw = REAL(out);
+  const int sound = series_predict(ctx, &series, draw, NULL, NULL);
+  for (int i = 0; sound && i < n; i++)
+    draw[i] += prior[i];
   UNPROTECT(1);
   return sound ? out : R_NilValue;
 }

@@ -87,4 +87,12 @@ void series_origin_adjoint(const Space *space, const double *r, const double *n,
 int series_predict(const Context *ctx, const Series *series, double *mean,
                    double *variance, double *covariance);
 
+/* Gives a standard normal number. */
+typedef double (*Normal)(void);
+
+/* One joint draw from the prior: of the rows with their noise, and of the
+ * targets with every term. */
+void series_draw_prior(const Context *ctx, const Series *series, Normal normal,
+                       double *rows, double *targets);
+
 #endif

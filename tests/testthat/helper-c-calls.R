@@ -127,6 +127,7 @@ c_series_calls <- function(rows) {
   ))
   list(
     list(C_series, model, rows, list(gradient = TRUE, levels = TRUE)),
-    list(C_series_predict, model, rows, rows)
+    list(C_series_predict, model, rows, rows),
+    list(C_series_draw, model, rows, rows)
   )
 }

@@ -1,6 +1,7 @@
 # The C routines themselves, past the checks in R.
 
 outcome <- function(call) {
+  set.seed(1)
   tryCatch(do.call(.Call, call), sgp_error_damaged = function(e) "rejected")
 }
 

@@ -71,6 +71,24 @@ test_that("predictions before, among and after the rows are the dense ones", {
   expect_close(own$covariance, covariance)
 })
 
+test_that("draws have the dense posterior's mean and covariance", {
+  case <- c_series(30)
+  new <- c(min(case$t) - c(9, 3), case$t[1:3], max(case$t) + c(0.5, 7, 40))
+  request <- list(x = cbind(new), order = order(new), vague = cbind(1:8 / 4))
+  case$rows$vague <- case$rows$trend[, 2, drop = FALSE]
+  total <- case$total + tcrossprod(case$rows$vague)
+  cross <- dense_series(case$kernel, case$t, new) +
+    tcrossprod(case$rows$vague, request$vague)
+  covariance <- dense_series(case$kernel, new) + tcrossprod(request$vague) -
+    crossprod(cross, solve(total, cross))
+  draws <- replicate(1e4, .Call(C_series_draw, case$model, case$rows, request))
+  errors <- draws - drop(crossprod(cross, solve(total, case$y)))
+  white <- backsolve(chol(covariance), errors, transpose = TRUE)
+  # About four standard errors.
+  expect_lt(max(abs(rowMeans(white))), 0.04)
+  expect_lt(max(abs(tcrossprod(white) / 1e4 - diag(8))), 0.055)
+})
+
 test_that("vague coefficients are integrated out", {
   case <- c_series(80)
   case$rows$vague <- vague <- 3 * case$rows$trend

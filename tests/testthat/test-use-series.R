@@ -46,6 +46,24 @@ test_that("draws have the forecast's quantiles", {
   )
 })
 
+test_that("long paths are drawn without their covariance", {
+  d <- transform(weekly_sales(1100), x = rnorm(1100))
+  new <- data.frame(date = max(d$date) + c(1:600, 600), x = 30)
+  at <- c(1, 8, 600)
+  withr::local_options(sparsegp.max_memory = 1e6)
+  # The short series is a mixture over its variances.
+  for (rows in list(1:1100, 1041:1100)) {
+    fit <- sgp_fit(y ~ series(date), d[rows, ], mean = ~x)
+    draws <- t(simulate(fit, 1000, seed = 1, newdata = new, type = "link"))
+    expect_equal(draws[, 601], draws[, 600])
+    wanted <- predict(fit, new[at, ], cov = TRUE)
+    errors <- colMeans(draws[, at]) - wanted$fit
+    expect_lt(max(abs(errors) / wanted$se.fit), 0.13)
+    expect_lt(max(abs(apply(draws[, at], 2, sd) / wanted$se.fit - 1)), 0.15)
+    expect_lt(max(abs(cor(draws[, at]) - cov2cor(wanted$cov))), 0.13)
+  }
+})
+
 test_that("months keep their day, and weekdays skip the weekend", {
   ahead <- function(date) {
     d <- data.frame(date, y = sin(seq_along(date)))

@@ -71,6 +71,8 @@ static void smooth(const Context *ctx, Series series) {
   report("gradient", gradient, PARAMETERS);
 }
 
+static double one(void) { return 1; }
+
 static void predict(const Context *ctx, Series series) {
   double mean[M], variance[M], covariance[M * M];
   series.targets = rising(ctx, M, -10, 4);
@@ -80,6 +82,10 @@ static void predict(const Context *ctx, Series series) {
   report("mean", mean, M);
   report("variance", variance, M);
   report("covariance", covariance, area(M, M));
+  double rows[FEW];
+  series_draw_prior(ctx, &series, one, rows, mean);
+  report("drawn rows", rows, FEW);
+  report("drawn targets", mean, M);
 }
 
 void part_series(const Case *c) {
