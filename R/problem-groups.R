@@ -202,7 +202,6 @@ group_steps <- function(problem, theta, state, steps) {
       lapply(plan$sets, `[[`, "variances")
     )] & table$role != "period")
     steps$values[smooth] <- sqrt(problem$n / (1 + nrow(plan$points) / 2))
-    steps$calibrated <- TRUE
   }
   with_trend_steps(steps, problem, theta, state)
 }

@@ -69,6 +69,10 @@ tolerances <- rbind(
   moving = c(dear = 3e-3, power = 1.25, least = 2e-8)
 )
 
+# A slope per row under this promises a gain that rounding would hide, so a line
+# search could only fail, after dozens of evaluations.
+level_slope <- 1e-7
+
 # Gains are averaged over a `window` of steps, the longer for cheap knots. A
 # goal is out of reach if it needs this many `spurts` like the last. FIC's knots
 # never settle, so they have this many steps to `creep` a clear gain in all.

@@ -104,7 +104,7 @@ bounded_optim <- function(par, run, packing, maxit) {
   if (!inside_lbfgsb()) {
     return(stats::optim(par, run$fn, run$gr,
       method = "L-BFGS-B", lower = packing$lower, upper = packing$upper,
-      control = list(maxit = maxit, lmm = 20, factr = 10, pgtol = 0)
+      control = list(maxit = maxit, lmm = 20, factr = 10, pgtol = level_slope)
     )$convergence)
   }
   within <- function(par) pmin(pmax(par, packing$lower), packing$upper)

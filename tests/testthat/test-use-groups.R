@@ -41,6 +41,12 @@ test_that("maximum likelihood agrees with lme4", {
   }
 })
 
+test_that("a search that starts by its summit ends there", {
+  skip_if_not_installed("lme4")
+  fit <- sgp_fit(Reaction ~ (1 | Subject), lme4::sleepstudy, mean = ~Days)
+  expect_lt(fit$convergence$evaluations, 15)
+})
+
 test_that("re.form keeps what it names, and needs no other column", {
   data <- grouped_data()
   for (smooth in c(quote(k), quote(x))) {
