@@ -144,8 +144,10 @@ check_comparable <- function(fits) {
 
 model_text <- function(fit) {
   trend <- attr(fit$design$trend$terms, "term.labels")
+  formula <- deparse1(fit$design$formula)
+  kernel <- kernel_text(fit$kernel)
   paste0(
-    deparse1(fit$design$formula), "; ", kernel_text(fit$kernel),
+    formula, if (!endsWith(formula, kernel)) paste0("; ", kernel),
     if (length(trend)) paste("; trend in", toString(trend))
   )
 }
