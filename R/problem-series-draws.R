@@ -85,18 +85,24 @@ visit_draws <- function(problem, packing, pars) {
   list(values = values, models = models)
 }
 
-# A root of the posterior's covariance from `copies` of the rows; or NULL.
-curvature_root <- function(problem, packing, copies = 1) {
+# The fall in the objective's slope along each of a packing's axes; or NULL.
+differenced_curvature <- function(problem, packing) {
   slopes <- lapply(0:packing$size, function(j) {
     theta <- packing$unpack(1e-3 * (seq_len(packing$size) == j))
     state <- evaluate(problem, theta, gradient = TRUE)
     if (!is.null(state)) packing$pull_back(state$gradient)
   })
   if (all(lengths(slopes) > 0)) {
-    hessian <- (slopes[[1]] - do.call(cbind, slopes[-1])) / 1e-3
-    root <- problem[["prior"]]$root %||% rbind(0 * problem$free)
-    prior <- crossprod(root[, problem$free, drop = FALSE] %*% packing$map)
-    root <- posterior_root(copies * (hessian - prior) + prior, prior)
+    (slopes[[1]] - do.call(cbind, slopes[-1])) / 1e-3
+  }
+}
+
+# A root of the posterior's covariance; or NULL.
+curvature_root <- function(problem, packing) {
+  hessian <- differenced_curvature(problem, packing)
+  if (!is.null(hessian)) {
+    root <- problem$prior$root[, problem$free, drop = FALSE]
+    root <- posterior_root(hessian, crossprod(root %*% packing$map))
     # Unlike eigenvectors, Cholesky's root does not turn with the rounding.
     t(chol(tcrossprod(root)))
   }

@@ -1,6 +1,7 @@
 # Newton's steps, for a method whose rows each have a score, or a problem with a
 # `guide` that has. The scores' outer product estimates the curvature (Berndt,
 # Hall, Hall and Hausman 1974), and the last few steps correct it as in BFGS.
+# A problem may bring its rows' `curvature` instead: see with_curvature().
 
 scores_at <- function(problem, theta, state) {
   guide <- problem[["guide"]]
@@ -9,8 +10,9 @@ scores_at <- function(problem, theta, state) {
 
 # Too few scores say little of the curvature.
 has_scores <- function(problem, theta, state) {
-  length(scores_at(problem, theta, state)[["densities"]]) >
-    batches$per_knot * sum(is_searched(problem))
+  !is.null(problem[["curvature"]]) ||
+    length(scores_at(problem, theta, state)[["densities"]]) >
+      batches$per_knot * sum(is_searched(problem))
 }
 
 follow_scores <- function(problem, theta, state, maxit, rule) {
@@ -79,9 +81,10 @@ score_curvature <- function(problem, packing, scores) {
     map[layout$kernel, , drop = FALSE], noise,
     map[layout$log_noise, , drop = FALSE]
   )
-  curvature <- crossprod(own, scores$outer %*% own)
+  known <- problem[["curvature"]]
+  curvature <- known %||% crossprod(own, scores$outer %*% own)
   basis <- problem$scales$bases$trend
-  if (length(basis$kept)) {
+  if (is.null(known) && length(basis$kept)) {
     own <- backsolve(basis$map, map[layout$trend[basis$kept], , drop = FALSE])
     curvature <- curvature + crossprod(own, scores$information %*% own)
   }

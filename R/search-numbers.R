@@ -118,3 +118,25 @@ relocation <- list(flops = 5e7, gain = 0.002)
 
 # Rows enough to cover the inputs, for knots to be chosen from.
 pool_rows <- 2000
+
+# A series makes its choices on its latest `rows`. Each rung's curvature takes a
+# dozen passes, so they grow faster than the others'.
+series_ladder <- list(rows = 4000, growth = 8)
+
+# The gain at which its search ends: a tenth of a standard error for the `last`,
+# and more for one that only compares.
+series_gains <- c(last = 0.005, rough = 0.1)
+
+# A season from its spectrum pays for its period and its three variances.
+cycle_price <- 8
+
+# A jump's least size in standard `errors`, which chance reaches once in a
+# million steps, and in median `changes`, which keeps out the heavy tails of a
+# precise series; the rows that it needs on each side to be no outlier; and the
+# `most` that are worth a fit each.
+clear_jumps <- list(errors = 5, changes = 3, witnesses = 3, most = 10)
+
+# Fewer `times` cannot tell a series from a curve. A curve that returns to its
+# mean must fit better by a `margin` to be believed of a date. Plain numbers may
+# be no time at all, so there the series must fit better.
+plain_series <- list(times = 20, margin = 5)

@@ -13,13 +13,13 @@ is_open_to_series <- function(problem) {
 # Whether the one input is a date, or whole numbers that count off the rows.
 is_timed <- function(problem) {
   design <- problem$design
-  if (length(design$inputs) != 1 || problem$n < rival_rows) {
+  if (length(design$inputs) != 1 || problem$n < plain_series$times) {
     return(FALSE)
   }
   kind <- design$variables[[names(design$inputs)]]$form$kind
   times <- sort(problem$rows$x)
   if (isTRUE(kind %in% c("date", "date-time"))) {
-    return(length(unique(times)) >= rival_rows)
+    return(length(unique(times)) >= plain_series$times)
   }
   gaps <- diff(times)
   identical(kind, "number") && all(times == round(times), gaps > 0) &&
@@ -67,6 +67,6 @@ with_series_rival <- function(problem, found) {
     return(found)
   }
   form <- rival$problem$design$variables[[names(problem$design$inputs)]]$form
-  margin <- if (form$kind == "number") 0 else -rival_margin
+  margin <- if (form$kind == "number") 0 else -plain_series$margin
   if (forecast_score(rival) > forecast_score(found) + margin) rival else found
 }

@@ -23,12 +23,13 @@ series_start <- function(problem, earlier = NULL) {
 
 choosing_size <- function(problem) {
   plan <- series_plan_of(problem$kernel)
-  max(choosing_rows, ceiling(3 * season_periods(plan$seasons) / plan$step))
+  steps <- season_periods(plan$seasons) / plan$step
+  max(series_ladder$rows, ceiling(seasons$cycles * steps))
 }
 
 # On the latest `size` rows, where the method can thin them.
 try_series <- function(problem, earlier = NULL, size = choosing_size(problem),
-                       gain = series_gain) {
+                       gain = series_gains[["last"]]) {
   sample <- series_sample(problem, size)
   problem$tracker$steps <- list()
   start <- series_start(problem, earlier)
@@ -39,7 +40,7 @@ try_series <- function(problem, earlier = NULL, size = choosing_size(problem),
   )
 }
 
-series_tolerance <- function(problem, gain = series_gain) {
+series_tolerance <- function(problem, gain = series_gains[["last"]]) {
   problem$control$tolerance %||% (gain / problem$n)
 }
 
@@ -56,10 +57,11 @@ climb_series <- function(trial) {
   problem$tracker$steps <- trial$steps
   result <- trial$result
   lower <- series_sample(problem, trial$size)
-  rungs <- ceiling(problem$n / climb_factor^(10:1))
+  rungs <- ceiling(problem$n / series_ladder$growth^(10:1))
   for (size in c(rungs[rungs > 2 * lower$n], problem$n[lower$n < problem$n])) {
-    upper <- series_sample(problem, size)
-    result <- climb_rung(lower, upper, result$theta)
+    upper <- with_curvature(series_sample(problem, size), lower, result$theta)
+    tolerance <- series_tolerance(upper)
+    result <- optimise(upper, result$theta, tolerance = tolerance)
     lower <- upper
   }
   result$theta <- with_best_trend(problem, result$theta)
@@ -67,60 +69,23 @@ climb_series <- function(trial) {
   list(problem = problem, result = result)
 }
 
-# BFGS from the `lower` rung's optimum and its curvature, which leaves a few
-# passes over the `upper` one where a fresh search would take dozens.
-climb_rung <- function(lower, upper, theta) {
+# The `upper` rung with the `lower` one's curvature, scaled to its rows.
+# Newton's steps then take a few passes where a fresh search takes dozens.
+with_curvature <- function(upper, lower, theta) {
   # The latest rows say little of a trend that is not integrated out.
-  moving <- upper$control$maxit > 0 && any(upper$free) &&
-    !any(upper$free[upper$layout$trend])
-  packing <- if (moving) unit_packing(upper, theta)
-  root <- if (moving) curvature_root(lower, packing, upper$n / lower$n)
-  if (is.null(root)) {
-    return(optimise(upper, theta, tolerance = series_tolerance(upper)))
+  if (upper$control$maxit == 0 || !any(upper$free) ||
+    any(upper$free[upper$layout$trend])) {
+    return(upper)
   }
-  visit <- function(par) {
-    par <- pmin(pmax(par, packing$lower), packing$upper)
-    theta <- packing$unpack(par)
-    state <- evaluate(upper, theta, gradient = TRUE)
-    note_evaluation(upper)
-    list(
-      par = par, theta = theta, value = merit(state), gradient = state$gradient,
-      slope = if (!is.null(state)) packing$pull_back(state$gradient)
-    )
+  steps <- list(values = rep(1, length(theta$values)))
+  lower$prior <- NULL
+  own <- differenced_curvature(lower, new_packing(upper, theta, NULL, steps))
+  if (!is.null(own)) {
+    parts <- eigen((own + t(own)) / 2, symmetric = TRUE)
+    sizes <- abs(parts$values) * upper$n / lower$n
+    upper$curvature <- parts$vectors %*% (sizes * t(parts$vectors))
   }
-  inverse <- tcrossprod(root)
-  best <- visit(numeric(packing$size))
-  least <- c(
-    upper$control$tolerance * upper$n,
-    stats::median(c(climb_gains, climb_tolerance * upper$n))
-  )[1]
-  for (count in seq_len(upper$control$maxit)) {
-    step <- drop(inverse %*% (best$slope %||% abort_overflow()))
-    if (sum(step * best$slope) / 2 < least) {
-      return(c(best, status = "converged"))
-    }
-    logs <- (packing$map %*% step)[upper$layout$positive[upper$free]]
-    new <- visit(best$par + step * min(1, climb_reach / abs(logs)))
-    # A step that fails still shows the curvature that it met.
-    fall <- best$slope - (new$slope %||% (-3 * best$slope))
-    inverse <- bfgs_update(inverse, new$par - best$par, fall)
-    if (new$value > best$value) {
-      best <- new
-      note_step(upper, best$theta, best$value)
-    } else {
-      inverse <- inverse / 2
-    }
-  }
-  c(best, status = "maxit")
-}
-
-bfgs_update <- function(inverse, step, fall) {
-  curvature <- sum(step * fall)
-  if (curvature <= 0) {
-    return(inverse)
-  }
-  turn <- diag(length(step)) - outer(step, fall) / curvature
-  turn %*% tcrossprod(inverse, turn) + tcrossprod(step) / curvature
+  upper
 }
 
 # The trend's posterior mean, where it was integrated out.

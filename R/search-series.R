@@ -75,7 +75,7 @@ try_power <- function(problem, power, earlier) {
   at <- problem$layout$trend
   problem$scales$unit[at] <-
     linear_start(rows$trend, problem$rows$powered, problem$given[at])
-  try_series(problem, earlier, gain = rough_gain)
+  try_series(problem, earlier, gain = series_gains[["rough"]])
 }
 
 # The objective is close to a parabola in the power. Its posterior mean leans to
@@ -84,7 +84,7 @@ likeliest_power <- function(problem) {
   root <- try_power(problem, 0.5, NULL)
   trials <- list(
     try_power(problem, 0, root), root,
-    try_series(problem, root, gain = rough_gain)
+    try_series(problem, root, gain = series_gains[["rough"]])
   )
   values <- vapply(trials, function(trial) trial$result$value, 0)
   powers <- c(scale_powers, 1)
@@ -101,7 +101,7 @@ trial_pass <- function(trial, ...) {
 }
 
 with_cycles <- function(trial) {
-  for (round in seq_len(most_series_cycles)) {
+  for (round in seq_len(seasons$most)) {
     problem <- trial$problem
     plan <- series_plan_of(problem$kernel)
     if (plan$open) {
@@ -129,7 +129,7 @@ with_cycles <- function(trial) {
 # A jump inflates the level's variance, which hides any smaller one. So they are
 # taken one at a time, each from a fresh start.
 with_jumps <- function(trial) {
-  for (round in seq_len(most_jumps)) {
+  for (round in seq_len(clear_jumps$most)) {
     jump <- clearest_jump(trial)
     plan <- series_plan_of(trial$problem$kernel)
     if (is.null(jump) || jump$time %in% plan$jumps$time) {
@@ -149,20 +149,19 @@ clearest_jump <- function(trial) {
   times <- trial$problem$rows$x[, 1]
   order <- time_order(times)
   starts <- which(diff(times[order]) > 0) + 1
-  starts <- starts[
-    starts > jump_witnesses & starts <= length(order) + 1 - jump_witnesses
-  ]
+  sides <- pmin(starts - 1, length(order) + 1 - starts)
+  starts <- starts[sides >= clear_jumps$witnesses]
   at <- order[starts]
   z <- abs(own$level_score[at]) / sqrt(pmax(own$level_precision[at], 0))
   outlier <- abs(own$alpha) / sqrt(own$precision)
   rivals <- pmax(outlier[at], outlier[order[starts - 1]])
   sizes <- own$level_score[at] / own$level_precision[at]
-  clear <- which(is.finite(z) & z > pmax(jump_deviations, rivals))
+  clear <- which(is.finite(z) & z > pmax(clear_jumps$errors, rivals))
   if (length(clear)) {
     plan <- series_plan_of(trial$problem$kernel)
     grid <- series_grid(trial$problem, plan$column)
     usual <- sqrt(change_unit(grid, plan$seasons, stats::median))
-    clear <- clear[abs(sizes[clear]) > jump_changes * usual]
+    clear <- clear[abs(sizes[clear]) > clear_jumps$changes * usual]
   }
   best <- clear[which.max(z[clear])]
   if (length(best)) list(time = times[at[best]], size = sizes[best])
