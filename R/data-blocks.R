@@ -12,7 +12,8 @@ set_codes <- function(set, x) {
 
 # Each effect's column for each point, counting from zero; -1 at a new level.
 effect_index <- function(plan, codes, n) {
-  index <- as.integer(unlist(Map(`+`, codes[plan$owner], plan$first - 1L)))
+  columns <- Map(`+`, codes[plan$owner], plan$first - 1L)
+  index <- as.integer(unlist(columns, use.names = FALSE))
   matrix(replace(index, is.na(index), -1L), n, length(plan$owner))
 }
 

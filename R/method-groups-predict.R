@@ -45,7 +45,7 @@ visit_targets <- function(model, state, request, parts = FALSE) {
 
 # Each point's blocks, counting from zero, with -1 for none or a repeat.
 distinct_homes <- function(homes, n) {
-  homes <- matrix(as.integer(unlist(homes)) - 1L, n, length(homes))
+  homes <- matrix(as.integer(unlist(unname(homes))) - 1L, n, length(homes))
   homes[is.na(homes)] <- -1L
   for (j in seq_len(ncol(homes))[-1]) {
     earlier <- homes[, seq_len(j - 1), drop = FALSE]
@@ -58,7 +58,7 @@ distinct_homes <- function(homes, n) {
 # or else none. The stored means of the effects then serve, but for variances.
 stand_in_blocks <- function(model, state, codes, request) {
   plan <- model$groups
-  seen <- !all(is.na(unlist(codes[plan$local])))
+  seen <- !all(is.na(unlist(codes[plan$local], use.names = FALSE)))
   if (!seen || !request$variance && !is.null(state[["effects"]])) {
     empty <- function(columns) matrix(0, 0, length(columns))
     return(as_blocks(plan = plan, list(

@@ -73,8 +73,10 @@ SEXP call_sparse_solve(SEXP model, SEXP state, SEXP request) {
   const Context *const ctx = get_context(model, m, 1.0 * m * m * m / 3);
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   Solution solution = {.beta = put_doubles(out, "beta", (size_t)m)};
+  /* Groups keep only the inverse, and large results make R collect garbage. */
   if (gradient || posterior)
-    solution.root = put_matrix(out, "root_b", m, m);
+    solution.root =
+        plain ? put_matrix(out, "root_b", m, m) : new_doubles(ctx, area(m, m));
   const int sound = sparse_solve(ctx, m, sums, &solution);
   put_number(out, "value", solution.value);
   put_number(out, "quadratic", solution.quadratic);

@@ -48,18 +48,28 @@ static void solve_rows(const GroupBlock *block, const BlockPosterior *out) {
         block->sign * short_dot(rank, block->e + area(i, block->ld_e), out->f);
 }
 
+/* The entries of B^-1 are scattered beyond the cache, so each pair reads only
+ * the one in the lower triangle. */
 static void solve_crossed(const GroupBlock *block, const BlockPosterior *out) {
   const Groups *const model = block->model;
-  const int rank = block->rank, count = block->n_touched;
-  for (int j = 0; j < count; j++) {
-    const double *const column =
-        inverse_column(model, out->inverse, block->touched[j]);
+  const int rank = block->rank;
+  for (int j = 0; j < block->n_touched; j++) {
+    const int own = block->touched[j];
+    const double *const column = inverse_column(model, out->inverse, own);
     for (int c = 0; c < rank; c++) {
-      double sum = short_dot(model->smooth->knots.n, column + model->crossed,
+      const double *const w = block->w_sparse + c, w_own = w[area(j, rank)];
+      double *const m = out->m_sparse + c;
+      double sum = column[own] * w_own +
+                   short_dot(model->smooth->knots.n, column + model->crossed,
                              block->w_dense + area(c, block->tile.ld));
-      for (int k = 0; k < count; k++)
-        sum += column[block->touched[k]] * block->w_sparse[c + area(k, rank)];
-      out->m_sparse[c + area(j, rank)] = sum;
+      for (int k = 0; k < j; k++) {
+        const int other = block->touched[k];
+        const double entry = inverse_column(
+            model, out->inverse, min_int(own, other))[max_int(own, other)];
+        sum += entry * w[area(k, rank)];
+        m[area(k, rank)] += entry * w_own;
+      }
+      m[area(j, rank)] = sum;
     }
   }
 }
