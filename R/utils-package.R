@@ -3,6 +3,7 @@
 #' [sgp_fit()] fits a Gaussian process as [lm()] fits a line: from a formula,
 #' with nothing to tune. `vignette("sparsegp")` shows a first fit.
 #' [sgp_terms] has random effects, and terms that add.
+#' [sgp_series] has forecasts.
 #'
 #' @section Which method:
 #' Leave `method` out. The default has priors and an automatic kernel (see

@@ -9,6 +9,7 @@
 \code{\link[=sgp_fit]{sgp_fit()}} fits a Gaussian process as \code{\link[=lm]{lm()}} fits a line: from a formula,
 with nothing to tune. \code{vignette("sparsegp")} shows a first fit.
 \link{sgp_terms} has random effects, and terms that add.
+\link{sgp_series} has forecasts.
 }
 \section{Which method}{
 
