@@ -155,6 +155,7 @@ check_numbers <- function(design, label, x) {
   if (length(codes)) {
     return(check_codes(x, codes, label))
   }
+  x <- if (is_censored(x)) within_limits(x) else x
   nines <- if (!label %in% c(design$weights, design$offsets)) stray_nines(x)
   if (length(nines)) {
     warn(

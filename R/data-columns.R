@@ -19,6 +19,9 @@ plain_value <- function(x) {
 # A variable without haven's class, and with its labels in UTF-8. A response
 # keeps its own labels, so that predicted classes equal those in the data.
 plain_variable <- function(x, response = FALSE) {
+  if (response && inherits(x, "Surv")) {
+    return(surv_limits(x))
+  }
   if (inherits(x, "haven_labelled")) {
     x <- replace(as.vector(unclass(x)), is.na(x), NA)
   }

@@ -98,6 +98,7 @@ learn_design <- function(design, frame, settings) {
   for (label in names(design$variables)) {
     design <- learn_variable(design, label, frame[[label]])
   }
+  settings$family$check(frame[[design$response]], design$response)
   design$classes <- settings$family$classes(
     frame[[design$response]], design$response
   )

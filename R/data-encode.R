@@ -3,21 +3,37 @@
 encode_rows <- function(design, frame, family) {
   rows <- encode_predictors(design, frame)
   y <- frame[[design$response]]
-  check_finite(y, design$response, frame)
+  check_response(y, family, design$response, frame)
   weights <- if (!is.null(design$weights)) {
     check_weights(frame[[design$weights]], nrow(frame))
-  }
-  if (inherits(y, "Surv")) {
-    abort(
-      "The response `", design$response, "` holds survival times, which no ",
-      "`family` here models. Give a number, a count or two classes."
-    )
   }
   if (is.character(y) || is.factor(y)) {
     # For an error to name the row as the user's data do.
     names(y) <- row.names(frame)
   }
   c(rows, family$encode(y, weights, design$classes, design$response))
+}
+
+check_response <- function(y, family, label, frame) {
+  if (!is_censored(y)) {
+    check_finite(y, label, frame)
+  } else if (!family$censored) {
+    abort(
+      "The response `", label, "` holds censored or survival times, which ",
+      "this `family` does not model. Fit with \"lognormal\" or gaussian()."
+    )
+  }
+  support <- family$support
+  readable <- is.numeric(y) && (NCOL(y) == 1 || is_censored(y))
+  bad <- if (readable && !is.null(support)) which(!support$has(y))
+  if (length(bad)) {
+    abort(
+      "The response `", label, "` must ", support$must, ", which fails in ",
+      if (length(bad) > 1) "rows " else "row ",
+      enumerate(row.names(frame)[bad], quote = "", most = 6), ". ",
+      support$remedy
+    )
+  }
 }
 
 encode_predictors <- function(design, frame, noise = TRUE) {

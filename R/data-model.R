@@ -57,7 +57,7 @@ site_rows <- function(model, state, rows) {
     list(mean = mean, variance = at$variance)
   })
   sites <- .Call(C_bound_sites, model, c(
-    latent, list(y = rows$y, weights = rows$weights),
+    latent, list(y = rows$y, weights = rows$weights, limits = rows$limits),
     list(scale = noise_variance(model, rows))
   ))
   lapply(seq_len(model$classes), function(k) {

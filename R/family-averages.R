@@ -1,12 +1,28 @@
 # A response's distribution, averaged over its latent value.
 
+# A latent's `shape` is the same in every row: a vector, or a column for each of
+# several.
+shape_rows <- function(shape, n) {
+  if (length(shape) < 2) {
+    return(rep(shape, n))
+  }
+  matrix(rep(shape, each = n), n, length(shape))
+}
+
+shapes_in <- function(latent) {
+  if (length(latent$shape)) cbind(latent$shape)[1, ] else 1
+}
+
 # The log density of encoded responses, averaged over the latent value.
 # `saturated` is the largest that it can be, which the C code leaves out.
 log_predictive <- function(likelihood, rows, latent) {
+  if (length(rows$y) == 0) {
+    return(numeric())
+  }
   average <- .Call(
     C_likelihood_average,
-    list(likelihood = likelihood, shape = latent$shape[1]),
-    c(list(y = rows$y, weights = rows$weights), latent)
+    list(likelihood = likelihood, shape = shapes_in(latent)),
+    c(list(y = rows$y, weights = rows$weights, limits = rows$limits), latent)
   )
   average + (rows$saturated %||% 0)
 }
@@ -24,6 +40,24 @@ latent_average <- function(latent, given, by = 0.05) {
   total
 }
 
+# A step for latent_average() through an inverse link, which is smooth over half
+# a unit.
+link_step <- function(latent) {
+  min(1, max(0.05, 0.5 / sqrt(max(0, latent$variance))))
+}
+
+# The same average of `given(f, i)` for rows i, where that changes over a
+# `width` in f. Each row gets the coarsest grid that serves.
+sharp_average <- function(latent, width, given) {
+  by <- 2^pmax(-5, pmin(0, floor(log2(width / sqrt(latent$variance)))))
+  out <- rep(NA_real_, length(by))
+  for (i in split(seq_along(by), by)) {
+    own <- list(mean = latent$mean[i], variance = latent$variance[i])
+    out[i] <- latent_average(own, function(f) given(f, i), by[i[1]])
+  }
+  out
+}
+
 # The least count up to `high` at which `cdf(count, latent, w)` reaches p.
 count_quantile <- function(p, latent, w, cdf, high) {
   low <- rep(-1, length(high))
@@ -38,6 +72,9 @@ count_quantile <- function(p, latent, w, cdf, high) {
 
 # The chances of a response below each one, and of one no higher.
 cdf_range <- function(family, rows, latent) {
+  if (!is.null(family$chances)) {
+    return(family$chances(rows, latent))
+  }
   w <- rows$weights %||% 1
   upper <- family$cdf(rows$y, latent, w)
   if (is.null(family$step)) {
@@ -72,22 +109,19 @@ solve_cdf <- function(p, cdf, a, b) {
 
 # The posterior standard deviation of the inverse link.
 response_sd <- function(family, latent) {
-  if (family$noisy) {
+  if (family$link == "identity") {
     return(sqrt(latent$variance))
   }
-  average <- if (family$several) {
-    function(given) softmax_average(latent, given)
-  } else if (is.null(family$choose)) {
-    return(family$mean(latent) * sqrt(expm1(latent$variance)))
-  } else {
-    # An inverse link is smooth over half a unit, so most grids can be coarse.
-    by <- min(1, max(0.05, 0.5 / sqrt(max(0, latent$variance))))
-    function(given) {
-      latent_average(latent, function(f) given(family$inverse(f)), by)
-    }
+  if (family$link == "log") {
+    mean <- exp(latent$mean + latent$variance / 2)
+    return(mean * sqrt(expm1(latent$variance)))
   }
-  mean <- average(identity)
-  sqrt(average(function(p) (p - mean)^2))
+  average <- family[["average"]] %||% function(latent, given) {
+    through <- function(f) given(family$inverse(f))
+    latent_average(latent, through, link_step(latent))
+  }
+  mean <- average(latent, identity)
+  sqrt(average(latent, function(p) (p - mean)^2))
 }
 
 softmax <- function(f) {

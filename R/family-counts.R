@@ -16,7 +16,8 @@ poisson_family <- function(link) {
 negbin_family <- function(link) {
   count_family("negbin",
     likelihood = 3L, size = function(latent) latent$shape,
-    shape = list(name = "size", unit = function(rows) 3), glm = negbin_glm,
+    shape = list(name = "size", unit = function(rows, classes) 3),
+    glm = negbin_glm,
     encode = function(y, w, classes, name) {
       list(y = check_counts(numeric_response(y, name), name), weights = w)
     },

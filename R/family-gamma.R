@@ -9,7 +9,7 @@ gamma_family <- function(link) {
   log_link_family("Gamma",
     likelihood = 4L, cdf = cdf, least_signal = 1e-12, scaled = TRUE,
     glm = function(shape) stats::Gamma("log"),
-    shape = list(name = "shape", unit = function(rows) {
+    shape = list(name = "shape", unit = function(rows, classes) {
       1 / max(stats::var(log(rows$y)), 1e-6, na.rm = TRUE)
     }),
     encode = function(y, w, classes, name) {

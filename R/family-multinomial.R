@@ -4,16 +4,24 @@
 multinomial_code <- 7L
 
 multinomial_family <- function(link) {
-  chances <- function(latent) softmax_average(latent, identity)
-  pick <- function(x, y) x[cbind(seq_along(y), y + 1)]
-  new_family("multinomial", link,
+  class_family("multinomial", softmax_average,
     likelihood = multinomial_code, several = TRUE, concave = FALSE,
-    least_signal = 1, inverse = softmax, mean = chances,
-    classes = several_classes,
+    inverse = softmax, classes = several_classes,
+    draw = function(f, latent, w, classes) {
+      gumbel <- -log(stats::rexp(length(f)))
+      classes[max.col(f + gumbel, "first")]
+    }
+  )
+}
+
+# What follows from the `average` of the classes' probabilities.
+class_family <- function(family, average, ...) {
+  chances <- function(latent) average(latent, identity)
+  pick <- function(x, y) x[cbind(seq_along(y), y + 1)]
+  new_family(family, "logit", ...,
+    categorical = TRUE, average = average, least_signal = 1, mean = chances,
     step = function(w) 1, encode = encode_classes,
-    glm = function(shape) {
-      extended_family("multinomial", stats::binomial(), NULL)
-    },
+    glm = function(shape) extended_family(family, stats::binomial(), NULL),
     choose = function(latent) max.col(chances(latent), "first"),
     # One response's residual is that of its own class's indicator.
     observed = function(rows, mean) {
@@ -29,10 +37,6 @@ multinomial_family <- function(link) {
     cdf = function(q, latent, w) {
       p <- chances(latent)
       rowSums(p * (col(p) <= q + 1))
-    },
-    draw = function(f, latent, w, classes) {
-      gumbel <- -log(stats::rexp(length(f)))
-      classes[max.col(f + gumbel, "first")]
     }
   )
 }

@@ -5,11 +5,21 @@
 #   likelihood     its code in src/model/likelihood.h; NULL for normal noise,
 #                  where no approximation is needed
 #   noisy          whether it has a `noise`
-#   shape          the `name` of its own coefficient, and its `unit(rows)`
+#   shape          the `name` of each of its own coefficients, and their
+#                  `unit(rows, classes)`; perhaps the `steps(values, rows)` that
+#                  move them. If they are `cuts`, see problem-cuts.R
 #   scaled         whether its deviance is to be divided by a dispersion
 #   deviance(squares, shape)        if it is of errors over the noise's scale
 #   concave        whether it suits the Laplace approximation
 #   several        whether each class has a latent function
+#   categorical    whether its `mean` has a column for each class; if so,
+#                  `average(latent, given)` averages a function of those
+#   censored       whether a response may be known only to lie within limits
+#   support        which numbers it `has(y)`, what they `must` be, and the
+#                  `remedy` for others
+#   check(y, name)                  refuses responses that determine no fit
+#   deviances(rows, mean, noise)    signed residuals, if glm()'s will not do
+#   chances(rows, latent)           see cdf_range(), if `step` does not say
 #   dispersed      the remedy if responses vary more than it allows
 #   inverse(f), glm(shape)          the inverse link; a family object for glm()
 #   observed(rows, mean)            the `y` and `mean` that residuals compare
@@ -27,7 +37,8 @@ new_family <- function(family, link, ...) {
   parts <- list(...)
   plain <- list(
     family = family, link = link, noisy = FALSE, concave = TRUE,
-    scaled = FALSE, several = FALSE,
+    scaled = FALSE, several = FALSE, categorical = FALSE, censored = FALSE,
+    check = function(y, name) NULL,
     observed = function(rows, mean) list(y = rows$y, mean = mean),
     classes = function(y, name) NULL,
     glm = function(shape) getExportedValue("stats", family)(link = link),

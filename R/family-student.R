@@ -23,7 +23,7 @@ student_family <- function(link) {
   new_family("student", link,
     likelihood = student_code, noisy = TRUE, concave = FALSE, cdf = cdf,
     inverse = identity, shift = `+`, mean = function(latent) latent$mean,
-    shape = list(name = "df", unit = function(rows) 5),
+    shape = list(name = "df", unit = function(rows, classes) 5),
     glm = function(shape) extended_family("student", stats::gaussian(), shape),
     deviance = function(squares, shape) (shape + 1) * log1p(squares / shape),
     encode = function(y, w, classes, name) {

@@ -9,7 +9,12 @@ families <- function() {
     negbin = list(links = "log", make = negbin_family),
     student = list(links = "identity", make = student_family),
     Gamma = list(links = "log", make = gamma_family),
-    multinomial = list(links = "logit", make = multinomial_family)
+    multinomial = list(links = "logit", make = multinomial_family),
+    ordinal = list(links = "logit", make = ordinal_family),
+    beta = list(links = "logit", make = beta_family),
+    tweedie = list(links = "log", make = tweedie_family),
+    lognormal = list(links = "log", make = censored_family),
+    censored = list(links = "identity", make = censored_family)
   )
 }
 
@@ -40,11 +45,22 @@ as_family <- function(family) {
     abort(
       "`family` is ", family$family, " with the ", family$link, " link, which ",
       "is not supported. Use gaussian(), binomial() with the logit or probit ",
-      "link, poisson(), Gamma(\"log\"), \"negbin\", \"student\" or ",
-      "\"multinomial\"."
+      "link, poisson(), Gamma(\"log\"), \"negbin\", \"student\", ",
+      "\"multinomial\", \"ordinal\", \"beta\", \"tweedie\" or \"lognormal\"."
     )
   }
   c(family_of(family), list(held = family[["shape"]]))
+}
+
+# The `family` that was asked for, if any, as it applies to this response.
+family_for <- function(y, family) {
+  if (!is_censored(y)) {
+    return(family %||% default_family(y))
+  }
+  if (identical(family$family, "gaussian")) {
+    return(as_family("censored"))
+  }
+  family %||% as_family("lognormal")
 }
 
 # Text that spells numbers or dates was misread, and is no set of classes.
@@ -65,6 +81,9 @@ default_family <- function(y) {
 family_call <- function(family) {
   if (exists(family$family, asNamespace("stats"), inherits = FALSE)) {
     return(call(family$family, link = family$link))
+  }
+  if (is.null(family$held)) {
+    return(family$family)
   }
   as.call(c(
     call("::", quote(sparsegp), as.name(paste0("family_", family$family))),

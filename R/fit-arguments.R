@@ -40,7 +40,7 @@ read_settings <- function(arguments) {
 # Completes and checks the settings, now that the response is known.
 with_response <- function(settings, y) {
   settings$any_scale <- is.null(settings$family)
-  settings$family <- settings$family %||% default_family(y)
+  settings$family <- family_for(y, settings$family)
   check_noise(settings$noise, settings$family)
   check_method(settings)
   settings
@@ -52,8 +52,8 @@ check_noise <- function(noise, family) {
   }
   if (!family$noisy) {
     abort(
-      "`noise` is for gaussian() and \"student\" only. Leave it out for ",
-      family$family, " responses."
+      "`noise` is for gaussian(), \"student\" and \"lognormal\" only. ",
+      "Leave it out for ", family$family, " responses."
     )
   }
   if (!is_one_sided(noise) && !(is_number(noise) && noise >= 0)) {

@@ -134,7 +134,8 @@ is_sound_layout <- function(x, fit) {
     all(
       identical(unlist(x[parts], use.names = FALSE), at),
       has_parts(x$table, "role") && identical(x$positive, at %in% setdiff(
-        c(x$kernel, x$noise, x$shape), which(x$table$role == "loading")
+        c(x$kernel, x$noise, if (is.null(x[["level"]])) x$shape),
+        which(x$table$role == "loading")
       )),
       is.null(x[["groups"]]) || is_sound_plan(x$groups),
       is_index(x$shown, fit), has_sound_classes(x, fit)
@@ -206,8 +207,11 @@ fit_method <- function(fit) {
 shown_places <- function(fit) {
   layout <- fit$layout
   places <- indicator_places(layout$names, layout$table, fit$design$inputs)
+  places <- places[!is_level(layout)[places]]
   places[order(match(places, layout$shown))]
 }
+
+is_categorical <- function(fit) family_of(fit$family)$categorical
 
 has_knots <- function(fit) fit_method(fit)$knots
 

@@ -37,8 +37,8 @@ fit_problem <- function(problem, call, tracker = new_tracker(problem$control)) {
     with_series_rival(problem, search_past_copies(problem))
   }
   result <- found$result
-  theta <- result$theta
   problem <- found$problem
+  theta <- result$theta <- without_level(problem$layout, result$theta)
   if (problem$method$local) {
     problem <- with_last_plan(problem, theta)
   }

@@ -227,8 +227,9 @@ bound_state <- function(climb, point, gradient) {
     pass2 <- sum_pass("bound2", model, posterior, climb$rows)
     sums <- list(sums = point$sums, pass2 = pass2)
     slopes <- .Call(C_bound_finish, model, c(posterior, sums))
-    state$gradient <- slopes[-length(slopes)]
-    state$d_shape <- slopes[[length(slopes)]]
+    shapes <- max(1, length(model$shape))
+    state$gradient <- utils::head(slopes, -shapes)
+    state$d_shape <- utils::tail(slopes, shapes)
   }
   classes <- lapply(solutions, `[`, c("alpha", "beta", "root_b", "sums"))
   c(state, if (climb$classes > 1) list(classes = classes) else classes[[1]])

@@ -71,7 +71,7 @@ model_at <- function(problem, theta) {
     log_noise = values[layout$log_noise],
     trend = values[layout$trend],
     levels = layout[["levels"]],
-    shape = if (length(layout$shape)) values[[layout$shape]],
+    shape = if (length(layout$shape)) unname(values[layout$shape]),
     classes = layout$classes,
     points = problem[["points"]], shards = problem[["shards"]],
     knots = theta$knots %||% groups$points %||% problem[["points"]] %||%
@@ -170,7 +170,7 @@ latent_from <- function(problem, theta, state, rows, variance = TRUE) {
   list(
     mean = latent$mean + prior_mean(model, rows), variance = latent$variance,
     noise = noise_variance(model, rows, NULL),
-    shape = rep(model$shape, row_count(rows))
+    shape = shape_rows(model$shape, row_count(rows))
   )
 }
 

@@ -59,7 +59,7 @@ evaluate <- function(problem, theta, gradient = FALSE, posterior = FALSE,
     }
     at <- problem$layout$shape
     if (length(at)) {
-      state$gradient <- append(state$gradient, state$d_shape, at - 1)
+      state$gradient <- append(state$gradient, state$d_shape, at[1] - 1)
     }
     at <- seq_along(theta$values)
     state$gradient[at] <- state$gradient[at] + prior$gradient
@@ -75,7 +75,7 @@ leave_out <- function(problem, theta, state) {
   }
   latent <- problem$method$leave_out(model, state, problem$rows)
   latent$noise <- noise_variance(model, problem$rows, NULL)
-  latent$shape <- rep(model$shape, row_count(problem$rows))
+  latent$shape <- shape_rows(model$shape, row_count(problem$rows))
   latent
 }
 

@@ -20,7 +20,9 @@ value_order <- function(rows) {
 }
 
 row_keys <- function(rows, ...) {
-  cbind(rows$x, rows$y, rows$offset, rows$trend, rows$log_noise, ...)
+  cbind(
+    rows$x, rows$y, rows$limits, rows$offset, rows$trend, rows$log_noise, ...
+  )
 }
 
 # A random order of the rows, by their values and not their positions.

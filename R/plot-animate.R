@@ -44,7 +44,7 @@ sgp_animate <- function(fit, file, ..., inputs = NULL, xlim = NULL,
       "`control = sgp_control(keep_path = TRUE)`."
     )
   }
-  if (fit$layout$classes > 1) {
+  if (is_categorical(fit)) {
     abort(
       "sgp_animate() draws one function, but `fit` has one for each class. ",
       "Use plot() for the result, with `which = \"path\"` for the search."

@@ -19,10 +19,24 @@ draw_slice <- function(panel, style) {
     } else {
       curve_legend(panel, dots, line)
     },
+    if (any(is.infinite(panel$points$open))) {
+      legend_entry("Censored", dots$col, open_symbols(panel, NA)[
+        is.infinite(panel$points$open)
+      ], 0.8)
+    },
     if (!all(is.na(panel$knots))) {
       legend_entry("Knots", knot_colour(several), 17)
     }
   )
+}
+
+# A censored value is a triangle that points to where the truth lies.
+open_symbols <- function(panel, pch) {
+  open <- panel$points$open
+  if (is.null(open) || is.character(pch)) {
+    return(pch)
+  }
+  ifelse(is.finite(open), pch, ifelse(open > 0, 2, 6))
 }
 
 curve_legend <- function(panel, dots, line) {
@@ -48,6 +62,7 @@ draw_curve <- function(panel, dots, line) {
     draw_band(panel, ends, plot_colours$prediction)
   }
   # Over the points, since a crowd of them would hide a narrow band.
+  dots$pch <- open_symbols(panel, dots$pch)
   draw_points(panel$points$x, panel$points$y, dots)
   draw_confidence(panel, values, plot_colours$band, 0.5)
   draw_mean(panel, values, line)
@@ -56,6 +71,7 @@ draw_curve <- function(panel, dots, line) {
 draw_curves <- function(panel, dots, line, colours) {
   curves <- split(panel$values, gl(length(colours), length(panel$at)))
   dots$col <- colours[panel$points$curve]
+  dots$pch <- open_symbols(panel, dots$pch)
   dots$cex <- 0.8 * dots$cex
   draw_points(panel$points$x, panel$points$y, dots)
   for (k in seq_along(curves)) {

@@ -6,8 +6,9 @@ residual_panel <- function(fit, kind) {
   values <- left_out_residuals(fit, rows$index)
   family <- family_of(fit$family)
   normal <- is.null(family$likelihood)
+  classed <- family$categorical
   titles <- c(
-    if (family$several) "Largest probability" else "Leave-one-out prediction",
+    if (classed) "Largest probability" else "Leave-one-out prediction",
     if (normal) "Standardised residual" else "Quantile residual"
   )
   values <- new_frame(lapply(values, unname), length(names), names)
@@ -41,7 +42,7 @@ left_out_residuals <- function(fit, index) {
   share <- private_uniform(length(index), stream = 13)
   p <- ends$lower + share * (ends$upper - ends$lower)
   list(
-    .fitted = if (family$several) apply(mean, 1, max) else mean,
+    .fitted = if (family$categorical) apply(mean, 1, max) else mean,
     .resid = stats::qnorm(within_unit(p))
   )
 }

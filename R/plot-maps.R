@@ -28,7 +28,7 @@ map_panel <- function(scene, axes, style, size = 120) {
 # One for each of several classes.
 mean_maps <- function(scene, panel) {
   panel$shows <- "mean"
-  if (scene$fit$layout$classes == 1) {
+  if (!is_categorical(scene$fit)) {
     return(list(mean = panel))
   }
   parts <- split(panel$values, panel$values$.class)

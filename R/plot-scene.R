@@ -2,7 +2,8 @@
 #   columns   the variables that predictions are made from
 #   typical   one value of each
 #   axes      see plot-axes.R
-#   rows      the columns and the response `y` in the rows to draw, if any
+#   rows      the columns and the response `y` in the rows to draw, if any;
+#             `open` is infinite on the side where one is censored
 #   weight    the typical weight
 #   noisy     whether a prediction band can and should be drawn
 # and perhaps `by` and `chosen`, from plot-held.R.
@@ -17,7 +18,7 @@ new_scene <- function(fit) {
     design = design, newdata = scene$columns
   )
   family <- family_of(fit$family)
-  classed <- family$several ||
+  classed <- family$categorical ||
     !is.null(family$choose) && !isTRUE(scene$weight > 1.5)
   scene$noisy <- all(known) && !is.na(scene$weight) && !classed
   scene
@@ -28,7 +29,10 @@ scene_of <- function(fit) {
   columns <- source_columns(fit, noise = TRUE)
   list(
     columns = columns, weight = stats::median(drawn$weights %||% 1),
-    rows = list(columns = take_rows(columns, drawn$index), y = drawn$y)
+    rows = list(
+      columns = take_rows(columns, drawn$index), y = drawn$y,
+      open = if (!is.null(drawn$limits)) rowSums(drawn$limits)
+    )
   )
 }
 
@@ -67,33 +71,25 @@ grid_predictions <- function(scene, grid, level = NULL) {
     .fitted = point_prediction(fit, latent, "response"),
     .se.fit = sqrt(latent$variance)
   )
-  if (fit$layout$classes > 1) {
-    return(class_predictions(fit, grid, read$index, values, latent, level))
-  }
   if (!is.null(level)) {
     values[c(".lower", ".upper")] <- band("confidence")
   }
   if (noisy) {
     values[c(".pred_lower", ".pred_upper")] <- band("prediction")
   }
+  if (is_categorical(fit)) {
+    return(class_predictions(fit, grid, read$index, values))
+  }
   new_frame(c(grid, take_rows(values, read$index)), nrow(grid))
 }
 
-# The same for each class in turn. A probability has no interval in closed form,
-# so its log odds are taken to be normal.
-class_predictions <- function(fit, grid, index, values, latent, level) {
-  if (!is.null(level)) {
-    odds <- function(p) stats::qlogis(within_unit(p))
-    centre <- softmax_average(latent, odds)
-    sd <- sqrt(softmax_average(latent, function(p) (odds(p) - centre)^2))
-    reach <- stats::qnorm((1 + level) / 2) * sd
-    values$.lower <- stats::plogis(centre - reach)
-    values$.upper <- stats::plogis(centre + reach)
-  }
+# The same for each class in turn.
+class_predictions <- function(fit, grid, index, values) {
   classes <- fit$design$classes
   n <- nrow(grid)
   new_frame(c(
     take_rows(grid, rep(seq_len(n), length(classes))),
-    list(.class = rep(classes, each = n)), lapply(take_rows(values, index), c)
+    list(.class = rep(classes, each = n)),
+    lapply(take_rows(values, index), rep_len, n * length(classes))
   ), n * length(classes))
 }

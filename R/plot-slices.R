@@ -30,7 +30,7 @@ slice_grid <- function(scene, axis, at) {
 
 # NULL if there is only the one curve.
 curve_labels <- function(scene) {
-  if (scene$fit$layout$classes > 1) {
+  if (is_categorical(scene$fit)) {
     return(levels(scene$fit$design$classes))
   }
   by <- scene[["by"]]
@@ -66,17 +66,17 @@ slice_points <- function(scene, axis) {
     change <- link(grid) - link(new_frame(rows$columns, length(y)))
     y <- shift(y, change)
   }
-  if (fit$layout$classes > 1) {
+  if (is_categorical(fit)) {
     # A row of points for each class, above the probabilities.
     curve <- y + 1
-    y <- 1.02 + 0.12 * curve / fit$layout$classes
+    y <- 1.02 + 0.12 * curve / length(fit$design$classes)
   }
   if (is_discrete(axis)) {
     x <- x + 0.4 * (private_uniform(length(x), stream = 8) - 0.5)
   }
   y[is.na(curve)] <- NA
   adjusted <- any(change != 0, rows[["adjusted"]], na.rm = TRUE)
-  list(x = x, y = y, curve = curve, adjusted = adjusted)
+  list(x = x, y = y, curve = curve, adjusted = adjusted, open = rows$open)
 }
 
 # NA for a row whose level of `by` is not drawn.
@@ -96,7 +96,7 @@ response_title <- function(fit) {
   design <- fit$design
   if (is.null(design$classes)) {
     design$response
-  } else if (is.numeric(design$classes) || fit$layout$classes > 1) {
+  } else if (is.numeric(design$classes) || is_categorical(fit)) {
     "Probability"
   } else {
     paste0("P(", design$response, " = ", design$classes[2], ")")

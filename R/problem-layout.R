@@ -10,6 +10,10 @@ new_layout <- function(kernel, design, family) {
     log_noise = if (varying) paste0("noise.", design$log_noise$names),
     trend = design$trend$names, shape = family$shape$name
   )
+  cuts <- isTRUE(family$shape$cuts)
+  if (cuts) {
+    parts$shape <- parts$shape(design$classes)
+  }
   classes <- if (family$several) length(design$classes) else 1L
   if (classes > 1) {
     labels <- rep(design$classes[-1], each = length(parts$trend))
@@ -26,13 +30,14 @@ new_layout <- function(kernel, design, family) {
     lapply(stats::setNames(nm = names(parts)), function(x) which(part == x)),
     list(
       names = unlist(parts, use.names = FALSE),
-      positive = part %in% c("kernel", "noise", "shape") &
+      positive = part %in% c("kernel", "noise", if (!cuts) "shape") &
         !seq_along(part) %in% which(table$role == "loading"),
       shown = order(added, part == "trend"), classes = classes,
       program = table$program,
       table = table[names(table) != "program"]
     ),
-    if (any(counts > 0)) list(levels = counts)
+    if (any(counts > 0)) list(levels = counts),
+    cut_level(family, design, unlist(parts, use.names = FALSE))
   )
 }
 
@@ -42,13 +47,14 @@ given_values <- function(layout, settings) {
   if (is.numeric(settings$noise)) {
     given[layout$noise] <- settings$noise
   }
-  given[layout$shape] <- settings$family$held %||% NA
+  given[layout$shape] <-
+    c(settings$family$held, NA)[seq_along(layout$shape)]
   # The terms that another fit added to its kernel may not be in this one.
   start <- settings$start
   start <- start[is.na(added_prefixes(names(start))) |
     names(start) %in% layout$names | any(layout$table$leaf > 1)]
   start <- start[!is_absent_choice(names(start), layout)]
-  for (name in setdiff(names(start), layout$names)) {
+  for (name in setdiff(names(start), layout$names[!is_level(layout)])) {
     abort(
       "`start` has `", name, "`, which is not a coefficient.",
       suggestion(name, layout$names)
@@ -118,6 +124,8 @@ value_roles <- function(layout) {
   roles[layout$shape] <- layout$names[layout$shape]
   roles
 }
+
+is_level <- function(layout) seq_along(layout$names) %in% layout[["level"]]
 
 # The values that a search moves by themselves.
 is_searched <- function(problem) problem$free & !duplicated(problem$same)

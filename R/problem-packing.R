@@ -15,6 +15,14 @@ new_packing <- function(problem, theta, move, steps) {
     }
   }
   bounds <- problem_bounds(problem)
+  at <- layout$shape
+  if (!is.null(layout[["level"]])) {
+    map[at, at] <- cut_steps(theta$values[at])
+    bounds[at, 1] <- least_cuts(theta$values[at], problem$scales$unit[at])
+  } else if (!is.null(problem$family$shape$steps)) {
+    map[at, at] <-
+      problem$family$shape$steps(theta$values[at], problem$reference)
+  }
   least <- rounding_noise(problem, theta)
   if (!is.null(least)) {
     map[layout$noise, 1] <- map[1, 1]
@@ -86,7 +94,8 @@ rounding_noise <- function(problem, theta) {
 role_bounds <- rbind(
   variance = c(1e-8, 1e6), lengthscale = c(1e-6, 1e5), alpha = c(1e-3, 1e4),
   period = c(1e-7, 1e3), noise = c(1e-13, 1e6), size = c(1e-4, 1e5),
-  df = c(0.1, 200), shape = c(1e-4, 1e10)
+  df = c(0.1, 200), shape = c(1e-4, 1e10), precision = c(1e-4, 1e8),
+  power = c(1.01, 1.99) / usual_power, dispersion = c(1e-20, 1e20)
 )
 
 # On the log scale for positive values.

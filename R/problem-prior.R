@@ -3,11 +3,13 @@
 # The mean and deviation of each value's log, over its unit (problem-scales.R).
 # A length-scale's unit grows as the root of the number of inputs (Hvarfner,
 # Hellsten and Nardi 2024). A period has no prior: the spectrum finds it.
+# Nor has a dispersion, whose units depend on the power.
 weak_priors <- rbind(
   variance = c(-1, 1.5), linear = c(-0.5, 1.5), lengthscale = c(0.6, 1.2),
   alpha = c(0, 1.5), noise = c(-1.5, 2.5), period = c(0, Inf),
   loading = c(0, 1),
-  size = c(0, 2), df = c(0, 1), shape = c(1.5, 2.5)
+  size = c(0, 2), df = c(0, 1), shape = c(1.5, 2.5), precision = c(1.5, 2.5),
+  power = c(0, 0.3), dispersion = c(0, Inf)
 )
 
 # The weak priors' tails are heavy, so that clear evidence wins however far out;

@@ -39,7 +39,9 @@ row_scales <- function(problem, fixed) {
   bases <- lapply(c(trend = "trend", log_noise = "log_noise"), function(p) {
     if (length(layout[[p]])) stacked_basis(rows[[p]], !fixed[layout[[p]]])
   })
-  shape <- if (length(layout$shape)) problem$family$shape$unit(rows)
+  shape <- if (length(layout$shape)) {
+    problem$family$shape$unit(rows, problem$design$classes)
+  }
   c(
     input_scales(rows$x, layout[["levels"]]),
     list(bases = bases, shape = shape), plain_trend(problem)

@@ -83,7 +83,8 @@ plain_trend <- function(problem) {
   residual <- target - drop(rows$trend %*% coefficients)
   if (!family$noisy) {
     signal <- max(mean(residual^2), family$least_signal)
-    coefficients <- glm_start(rows, family, coefficients, is.na(given))
+    open <- is.na(given) & !family$categorical
+    coefficients <- glm_start(rows, family, coefficients, open)
     return(list(coefficients = coefficients, signal = signal, noise = 1))
   }
   size <- max(abs(target))

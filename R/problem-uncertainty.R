@@ -6,6 +6,7 @@
 #            the `root` that turns their effects into independent ones
 #   df       of the t distribution for intervals
 #   widening   a factor for every variance, for what the mode overfits
+#   cuts     see cut_uncertainty()
 #   draws    for a short series, in place of the last three: see series_draws()
 
 # The hyperparameters' share of a variance is about their number over the rows'.
@@ -26,6 +27,7 @@ estimate_uncertainty <- function(problem, theta, state) {
   out$trend <- if (!is.null(trend)) {
     trend_uncertainty(problem, theta, state, problem$rows, trend)
   }
+  out$cuts <- cut_uncertainty(problem, theta, state)
   if (problem$method$sequential) {
     return(out)
   }
@@ -155,6 +157,7 @@ posterior_root <- function(hessian, prior) {
 append_uncertainty <- function(old, problem, theta, state, added) {
   new <- list()
   new$draws <- if (problem$n <= 2 * drawn_series_rows) old[["draws"]]
+  new$cuts <- old[["cuts"]]
   if (!is.null(old$trend)) {
     rows <- if (is_additive(problem$method)) added else problem$rows
     new$trend <- trend_uncertainty(problem, theta, state, rows, old$trend)

@@ -89,7 +89,9 @@ with_kernel <- function(problem, kernel) {
   settings <- with_shared_names(settings, layout, design$inputs)
   problem$given <- given_values(layout, settings)
   fixed <- fixed_values(layout, settings$fixed)
-  fixed[layout$shape] <- fixed[layout$shape] | !is.null(problem$family$held)
+  fixed[layout$shape[seq_along(problem$family$held)]] <- TRUE
+  fixed <- fixed_with_cuts(layout, fixed)
+  problem$given <- given_with_cuts(layout, problem$given, fixed)
   problem$same <- tied_values(problem, fixed)
   problem$scales <- with_series_scales(data_scales(problem, fixed), problem)
   problem$free <- free_values(problem, fixed)

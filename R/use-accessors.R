@@ -126,7 +126,7 @@ family.sgp_fit <- function(object, ...) {
   parts <- family_of(fit$family)
   shape <- shape_of(fit)
   family <- parts$glm(shape)
-  if (!is.null(parts$deviance)) {
+  if (!is.null(parts[["deviance"]])) {
     noise <- sigma.sgp_fit(fit)^2
     family$dev.resids <- function(y, mu, wt) {
       parts$deviance(wt * (y - mu)^2 / noise, shape)

@@ -47,7 +47,8 @@ nlme::VarCorr
 fixef.sgp_fit <- function(object, ...) {
   check_dots(...)
   fit <- check_fit(object, "object")
-  replace(fit$coefficients, fit$aliased, NA)[fit$layout$trend]
+  at <- setdiff(fit$layout$trend, fit$layout[["level"]])
+  replace(fit$coefficients, fit$aliased, NA)[at]
 }
 
 #' @rdname sgp_groups

@@ -52,7 +52,9 @@ sampled_rows <- function(fit, most = 5000) {
   frame <- frame[index, , drop = FALSE]
   rows <- encode_rows(fit$design, frame, family_of(fit$family))
   # A binomial row can also have no trials.
-  weighted_rows(list(index = index, y = rows$y, weights = rows$weights))
+  weighted_rows(list(
+    index = index, y = rows$y, weights = rows$weights, limits = rows$limits
+  ))
 }
 
 # The columns to vary for a variable: the raw ones behind it, so that log(x) and

@@ -78,7 +78,7 @@ class_trend <- function(fit, class) {
 }
 
 shape_of <- function(fit) {
-  if (length(fit$layout$shape)) fit$coefficients[[fit$layout$shape]]
+  if (length(fit$layout$shape)) unname(fit$coefficients[fit$layout$shape])
 }
 
 widening <- function(fit) {
@@ -94,7 +94,7 @@ latent_at <- function(fit, frame, variance = TRUE, noise = FALSE,
       own <- latent_of(fit, rows, variance, term, k)
       own[names(own) != "extra"]
     })
-    latent$shape <- rep(shape_of(fit), row_count(rows))
+    latent$shape <- shape_rows(shape_of(fit), row_count(rows))
     latent$noise <- if (noise) {
       widening(fit) * noise_variance(model_of(fit), rows)
     }

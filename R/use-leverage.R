@@ -30,6 +30,8 @@ leverage_cavity <- function(leverage) {
   if (max(leverage$own) < 1 - 1e-6) {
     shared <- leverage$own * leverage$total
     own <- pmax(leverage$given - shared, 0)
-    cavity(leverage$y, leverage$mean, shared, own, leverage$total)
+    out <- cavity(leverage$y, leverage$mean, shared, own, leverage$total)
+    out$shape <- leverage$shape
+    out
   }
 }

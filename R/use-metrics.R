@@ -64,7 +64,7 @@ sgp_metrics <- function(fit, newdata, reference = NULL, ..., y = NULL,
 
 error_rate <- function(family, rows, latent) {
   chosen <- family$choose(latent) - 1
-  wrong <- if (family$several) chosen != rows$y else abs(chosen - rows$y)
+  wrong <- if (family$categorical) chosen != rows$y else abs(chosen - rows$y)
   stats::weighted.mean(wrong, rep_len(rows$weights %||% 1, length(wrong)))
 }
 
@@ -95,7 +95,7 @@ normal_divergence <- function(p, q) {
 
 # The error of predicting every row alike.
 response_spread <- function(family, rows) {
-  if (!family$several) {
+  if (!family$categorical) {
     return(stats::sd(rows$y))
   }
   shares <- tabulate(rows$y + 1) / length(rows$y)

@@ -31,6 +31,7 @@ sgp_path <- function(fit) {
     return(path$table)
   }
   values <- do.call(rbind, lapply(path$thetas, `[[`, "values"))
+  values <- t(rows_without_level(fit$layout, t(values)))
   values <- values[, shown_places(fit), drop = FALSE]
   colnames(values) <- names(shown_places(fit))
   knots <- lapply(path$thetas, function(theta) {

@@ -25,7 +25,8 @@
 #' @param newdata Data frame, list, matrix or vector; columns without names are
 #'   read in order. If missing, the fitted rows.
 #' @param type String: `"response"`; `"link"`; `"terms"`, which splits the link
-#'   into its parts; or for classes `"class"`, which gives the most probable
+#'   into its parts; `"survival"`, the chance that a new response exceeds each
+#'   of the `times`; or for classes `"class"`, which gives the most probable
 #'   class in the response's own type.
 #' @param se.fit Logical: return the latent function's posterior standard
 #'   deviation?
@@ -46,11 +47,13 @@
 #'   variance, so for a new subject's interval give a new level instead.
 #' @param n.ahead Whole number or `NULL`: for a [time series][sgp_series], how
 #'   many steps to carry it on. `newdata` then holds any other variables.
+#' @param times Numeric vector, for `type = "survival"` only.
 #' @return A vector; or with `interval`, a matrix with columns `fit`, `lwr` and
 #'   `upr`. With `se.fit` or `cov`, a list of that as `fit`, the numeric vector
 #'   `se.fit` and, for `cov`, the matrix `cov`; beyond `gaussian()`, the numeric
 #'   vector `se.response` too. With several classes each vector is a matrix,
-#'   with a column for each.
+#'   with a column for each, and an `interval` is an array by row, column and
+#'   class. For `type = "survival"`, a matrix with a column for each time.
 #'
 #'   For `type = "terms"`, `fit` and `se.fit` are matrices whose columns are
 #'   `trend`, which includes any offset, and each term of the kernel's sum,
@@ -72,23 +75,28 @@
 #' predict(fit, data.frame(wt = c(2, 4), hp = 150), type = "class")
 #' @export
 predict.sgp_fit <- function(object, newdata,
-                            type = c("response", "link", "class", "terms"),
+                            type = c(
+                              "response", "link", "class", "terms", "survival"
+                            ),
                             se.fit = FALSE, # nolint: object_name.
                             interval = c("none", "confidence", "prediction"),
                             level = 0.95, cov = FALSE, ..., weights = NULL,
                             offset = NULL,
                             re.form = NULL, # nolint: object_name.
-                            n.ahead = NULL) { # nolint: object_name.
+                            n.ahead = NULL, # nolint: object_name.
+                            times = NULL) {
   check_dots(...)
   fit <- with_re_form(check_fit(object, "object"), re.form)
   if (!is.null(n.ahead)) {
     future <- future_frame(fit, n.ahead, if (!missing(newdata)) newdata)
     return(as_future(fit, future, predict.sgp_fit(
       fit, future, type, se.fit, interval, level, cov,
-      weights = weights, offset = offset
+      weights = weights, offset = offset, times = times
     )))
   }
-  type <- check_choice(type, c("response", "link", "class", "terms"), "type")
+  type <- check_choice(
+    type, c("response", "link", "class", "terms", "survival"), "type"
+  )
   interval <- check_choice(
     interval, c("none", "confidence", "prediction"), "interval"
   )
@@ -97,13 +105,23 @@ predict.sgp_fit <- function(object, newdata,
   family <- family_of(fit$family)
   check_prediction(family, type)
   check_spread(family, type, interval, cov)
-  noisy <- interval == "prediction"
+  check_times(family, type, times, listed || interval != "none")
+  noisy <- interval == "prediction" || type == "survival"
   target <- read_target(
     fit, if (!missing(newdata)) newdata, noisy, weights, offset, "predict()"
   )
   if (type == "terms") {
     return(predict_terms(fit, target, listed))
   }
+  if (type == "survival") {
+    return(predict_survival(fit, target, times))
+  }
+  predict_values(fit, target, type, interval, level, listed, cov)
+}
+
+predict_values <- function(fit, target, type, interval, level, listed, cov) {
+  family <- family_of(fit$family)
+  noisy <- interval == "prediction"
   if (cov) {
     check_covariance_size(fit, length(target$names), 2, "`cov = TRUE`")
   }
@@ -115,13 +133,24 @@ predict.sgp_fit <- function(object, newdata,
   if (interval != "none") {
     latent <- with_few_groups(latent, fit, target$frame)
     ends <- interval_ends(fit, latent, type, interval, level, target$weights)
-    values <- cbind(fit = values, lwr = ends[[1]], upr = ends[[2]])
+    values <- with_ends(lapply(c(list(values), ends), target$restore))
+  } else {
+    values <- target$restore(values)
   }
-  values <- target$restore(values)
   if (!listed) {
     return(values)
   }
   c(list(fit = values), prediction_errors(fit, target, latent, cov))
+}
+
+# Binds a prediction and its two ends; with a layer for each of several classes.
+with_ends <- function(parts) {
+  names(parts) <- c("fit", "lwr", "upr")
+  if (!is.matrix(parts$fit)) {
+    return(do.call(cbind, parts))
+  }
+  labels <- c(dimnames(parts$fit), list(names(parts)))
+  aperm(array(unlist(parts), c(dim(parts$fit), 3), labels), c(1, 3, 2))
 }
 
 prediction_errors <- function(fit, target, latent, cov) {
@@ -147,16 +176,22 @@ name_classes <- function(fit, x) {
 
 check_prediction <- function(family, type) {
   if (type == "class" && is.null(family$choose)) {
-    abort("`type = \"class\"` is for a binomial or multinomial fit.")
+    abort("`type = \"class\"` is for a binomial, multinomial or ordinal fit.")
   }
 }
 
 check_spread <- function(family, type, interval, cov) {
   wanted <- cov || interval != "none"
-  if (wanted && family$several) {
+  if (cov && family$several) {
     abort(
-      "A fit to several classes has no `interval` or `cov`. Use ",
-      "`se.fit = TRUE` for each probability's standard error, or simulate()."
+      "A multinomial fit has no `cov`. Use `se.fit = TRUE` for each ",
+      "probability's standard error, or simulate()."
+    )
+  }
+  if (interval == "prediction" && family$categorical) {
+    abort(
+      "A new class has no prediction `interval`. Use `interval = ",
+      "\"confidence\"` for each probability's, or simulate()."
     )
   }
   if (wanted && type == "terms") {
@@ -252,7 +287,10 @@ point_prediction <- function(fit, latent, type) {
 
 interval_ends <- function(fit, latent, type, interval, level, weights) {
   family <- family_of(fit$family)
-  if (type == "link" && isTRUE(family$powered)) {
+  if (type == "response" && family$categorical) {
+    return(class_ends(fit, latent, level))
+  }
+  if (type == "link" && any(family$powered, family$censored)) {
     family <- scale_family(1)
   }
   scale <- if (type == "link") identity else family$inverse

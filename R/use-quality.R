@@ -10,6 +10,7 @@ fit_quality <- function(fit) {
   at <- thinned(row_count(all_rows), summary_rows)
   rows <- take_rows(all_rows, at)
   leverage <- row_leverage(fit, all_rows, at)
+  leverage$shape <- shape_rows(shape_of(fit), length(at))
   own <- compared(fit, rows, leverage)
   left_out <- if (length(at) < fit$nobs) {
     leverage_cavity(leverage)
@@ -31,7 +32,8 @@ prediction_error <- function(family, rows, latent) {
   if (!is.null(family$choose) && all(is_whole(rows$y))) {
     return(c(error = error_rate(family, rows, latent)))
   }
-  c(rmse = sqrt(mean((rows$y - family$mean(latent))^2)))
+  own <- family$observed(rows, family$mean(latent))
+  c(rmse = sqrt(mean((own$y - own$mean)^2)))
 }
 
 # The covariance of the trend's coefficients. vcov() costs two gradients for
@@ -50,7 +52,7 @@ trend_covariance <- function(fit) {
 
 # The coefficients that were estimated, or NULL if there are none.
 trend_table <- function(fit) {
-  free <- fit$free[fit$layout$trend]
+  free <- (fit$free & !is_level(fit$layout))[fit$layout$trend]
   if (!any(free)) {
     return(NULL)
   }

@@ -24,7 +24,11 @@ compared <- function(fit, rows, latent) {
   family <- family_of(fit$family)
   own <- family$observed(rows, point_prediction(fit, latent, "response"))
   own$weights <- rep_len(rows$weights %||% 1, length(own$y))
-  if (!is.null(family$deviance)) {
+  if (family$censored) {
+    noise <- noise_variance(model_of(fit), rows)
+    own$deviances <- function(mean) family$deviances(rows, mean, noise)
+  }
+  if (!is.null(family[["deviance"]])) {
     # Such a deviance is of each row's error over its own scale.
     own$weights <- sigma(fit)^2 / noise_variance(model_of(fit), rows)
   }
@@ -37,6 +41,9 @@ fitted_comparison <- function(fit, what) {
 }
 
 residuals_of <- function(own, family, type) {
+  if (type == "deviance" && !is.null(own$deviances)) {
+    return(own$deviances(own$mean))
+  }
   error <- own$y - own$mean
   least <- .Machine$double.xmin
   switch(type,
@@ -57,7 +64,7 @@ deviance_of <- function(own, family) {
 null_deviance <- function(fit, rows, own) {
   parts <- family_of(fit$family)
   family <- family(fit)
-  if (parts$several) {
+  if (parts$categorical) {
     own$mean <- stats::ave(own$weights, rows$y, FUN = sum) / sum(own$weights)
     return(deviance_of(own, family))
   }

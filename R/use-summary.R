@@ -60,6 +60,7 @@ describe_fit <- function(fit) {
     effects = if (length(bars_of(fit$design))) VarCorr.sgp_fit(fit),
     printed = printed_values(fit),
     classes = fit$design$classes, response = fit$design$response,
+    ordered_response = fit$design$variables[[fit$design$response]]$form$ordered,
     series = describe_series(fit),
     subjects = kernel_leaves(fit$kernel)[[1]][["ignores"]],
     added = if (isTRUE(fit$kernel$automatic) && !has_series(fit$kernel)) {
@@ -74,9 +75,17 @@ describe_fit <- function(fit) {
     knots = if (has_knots(fit)) nrow(fit$knots),
     neighbours = fit$posterior[["plan"]]$count,
     coefficients = coef.sgp_fit(fit),
-    held = unique(shared_names(fit)[!fit$free & !fit$aliased]),
+    held = unique(shared_names(fit)[is_held(fit)]),
     log_lik = fit$log_lik, convergence = fit$convergence
   )
+}
+
+# The search's own hold on a cut, or on their level, is not the user's.
+is_held <- function(fit) {
+  held <- !fit$free & !fit$aliased & !is_level(fit$layout)
+  held[fit$layout$shape] <-
+    held[fit$layout$shape] & !any(fit$free[fit$layout[["level"]]])
+  held
 }
 
 # The values' names, with one for a factor's indicators if they are tied.
@@ -100,7 +109,7 @@ printed_values <- function(fit) {
   values <- replace(fit$coefficients, fit$aliased, NA)
   names(values) <- shared_names(fit)
   hidden <- c(which(duplicated(fit$same)), which(table$type == "effect"))
-  shown <- setdiff(fit$layout$shown, hidden)
+  shown <- setdiff(fit$layout$shown, c(hidden, fit$layout[["level"]]))
   at <- intersect(which(has_length(table)), shown)
   spared <- NULL
   if (length(at) > most_printed[["screen"]] && !is.null(fit[["units"]])) {
@@ -142,6 +151,19 @@ knot_advice <- function(fit, bounds) {
   }
 }
 
+print_classes <- function(x) {
+  if (is_categorical(x)) {
+    ranked <- is.ordered(x$classes)
+    between <- if (ranked) " < " else ", "
+    say("Classes: ", toString(paste(x$classes, collapse = between), 150))
+    if (!ranked && isTRUE(x$ordered_response)) {
+      say("To use their order, fit with `family = \"ordinal\"`.")
+    }
+  } else if (length(x$classes) && !is.numeric(x$classes)) {
+    say("Success: ", x$response, " = ", x$classes[2])
+  }
+}
+
 print_heading <- function(x) {
   say(
     x[["title"]] %||% fit_method(x)$title,
@@ -149,11 +171,7 @@ print_heading <- function(x) {
       paste0(", ", x$family$family, " with the ", x$family$link, " link")
     }
   )
-  if (family_of(x$family)$several) {
-    say("Classes: ", toString(x$classes))
-  } else if (length(x$classes) && !is.numeric(x$classes)) {
-    say("Success: ", x$response, " = ", x$classes[2])
-  }
+  print_classes(x)
   say(paste(collapse = ", ", c(
     counted(x$nobs, "row"), if (x$inputs > 0) counted(x$inputs, "input"),
     sprintf("%s levels of %s", format_count(x$levels), names(x$levels)),

@@ -95,7 +95,11 @@ augment.sgp_fit <- function(x, data = NULL, newdata = NULL, se_fit = FALSE,
     se.fit = se_fit, interval = interval, level = conf.level
   )
   values <- if (se_fit) predicted$fit else predicted
-  columns <- if (is.matrix(values) && fit$layout$classes == 1) {
+  columns <- if (length(dim(values)) == 3) {
+    lapply(c(.fitted = 1, .lower = 2, .upper = 3), function(part) {
+      matrix(values[, part, ], nrow(values))
+    })
+  } else if (interval != "none") {
     list(.fitted = values[, 1], .lower = values[, 2], .upper = values[, 3])
   } else {
     list(.fitted = values)

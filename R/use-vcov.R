@@ -107,6 +107,9 @@ log_covariance <- function(fit, what) {
     covariance[fit$free, fit$free] <-
       map %*% solve(hessian[known, known, drop = FALSE], t(map), tol = 0)
   }
+  for (side in 1:2) {
+    covariance <- t(rows_without_level(fit$layout, covariance))
+  }
   unknown <- fit$aliased
   unknown[fit$free] <- rowSums(packing$map[, !known, drop = FALSE] != 0) > 0
   covariance[unknown, ] <- covariance[, unknown] <- NA

@@ -5,6 +5,8 @@
 \alias{family_negbin}
 \alias{family_student}
 \alias{family_multinomial}
+\alias{family_beta}
+\alias{family_tweedie}
 \title{Families}
 \usage{
 family_negbin(size = NULL)
@@ -12,10 +14,20 @@ family_negbin(size = NULL)
 family_student(df = NULL)
 
 family_multinomial()
+
+family_beta(precision = NULL)
+
+family_tweedie(power = NULL)
 }
 \arguments{
 \item{size, df}{Positive number to hold, or \code{NULL} to estimate. A count with
 mean \eqn{\mu} has the variance \eqn{\mu + \mu^2 /} \code{size}.}
+
+\item{precision}{Positive number to hold, or \code{NULL} to estimate. The variance
+is \eqn{\mu (1 - \mu)} over 1 plus \code{precision}.}
+
+\item{power}{Number between 1 and 2 to hold, or \code{NULL} to estimate within
+1.01 and 1.99. The variance is \code{dispersion} times the mean to this power.}
 }
 \value{
 A list of class \code{"family"}.
@@ -33,29 +45,64 @@ The \code{family} of \code{\link[=sgp_fit]{sgp_fit()}} says how responses scatte
    \code{"negbin"}, \code{family_negbin()} \tab Counts that vary more \tab \code{size} \cr
    \code{binomial()}, logit or probit \tab Two classes, or proportions \tab  \cr
    \code{"multinomial"}, \code{family_multinomial()} \tab A factor \tab  \cr
+   \code{"ordinal"} \tab An ordered factor \tab The cuts \cr
+   \code{"beta"}, \code{family_beta()} \tab Proportions inside (0, 1) \tab \code{precision} \cr
+   \code{"tweedie"}, \code{family_tweedie()} \tab Amounts, or 0 \tab \code{power}, \code{dispersion} \cr
+   \code{"lognormal"} \tab \code{survival::Surv()}, or positive numbers \tab \code{noise} \cr
 }
 
 
 With \code{family} left out, a logical or two-level response is binomial, a factor
-with more levels is multinomial, and numbers are Gaussian.
+with more levels is multinomial, a \code{Surv()} is lognormal, and numbers are
+Gaussian.
 \code{MASS::negative.binomial(theta)} is \code{family_negbin(theta)}. Student's \code{noise}
-is the square of its scale. Weights divide the Gaussian and Student noise,
+is the square of its scale. Weights divide the \code{noise} or the \code{dispersion},
 multiply the Gamma shape, are binomial trials, and otherwise count copies.
 
 Beyond \code{gaussian()}, the methods \code{"auto"} and \code{"titsias"} maximise a
 variational lower bound on the likelihood, and \code{"exact"} and \code{"fic"} use the
-Laplace approximation. Student and multinomial fits have no Laplace form:
-there \code{"exact"} is the bound with a knot on every row.
+Laplace approximation. Student, beta, censored and multinomial fits have no
+Laplace form: there \code{"exact"} is the bound with a knot on every row.
+}
+\section{Censored responses}{
 
-Several classes have a latent function each, with one kernel. The trend of
-each class is measured from that of the first. \link[=predict.sgp_fit]{predict()}
-gives a column for each class, and has no intervals or \code{cov}. Residuals and
+A \code{Surv()} may be censored on the right, on the left or to an interval. By
+default its log is normal, as in \code{survival::survreg(dist = "lognormal")}:
+\code{noise} is on the log scale, and the point prediction is the median. With
+\code{gaussian()} the values themselves are normal, which suits detection limits.
+Predictions and draws are of the value before censoring, and
+\code{predict(type = "survival", times = )} gives its chances of exceeding each
+time. A response residual is the distance from the prediction to the nearest
+value within the limits. Code the status as 0 and 1, or as logical: \code{Surv()}
+misreads new rows of a 1 and 2 coding if they have no 2.
+}
+
+\section{Classes}{
+
+For \code{"ordinal"}, the chance of a class or an earlier one is
+\code{plogis(cut - link)}, as in \code{MASS::polr()}. The cuts take the place of the
+trend's intercept, and the link's standard error includes that of their
+common level. A level with no rows is left out, with a message.
+
+For \code{"multinomial"}, the classes have a latent function each, with one
+kernel. The trend of each class is measured from that of the first.
+
+For both, \link[=predict.sgp_fit]{predict()} gives a column for each class. The
+interval of a probability takes its log odds to be normal. Residuals and
 \code{\link[=sgp_loo]{sgp_loo()}} describe the indicator of the class that was observed.
 }
+
 \examples{
 fit <- sgp_fit(Species ~ Petal.Length + Petal.Width, iris)
 predict(fit, iris[c(1, 71, 150), ])
 
 coef(sgp_fit(breaks ~ wool + tension, warpbreaks, family = "negbin"))
 sgp_fit(stack.loss ~ ., stackloss, family = family_student(df = 4))
+
+coef(sgp_fit(ordered(gear) ~ wt, mtcars, family = "ordinal"))
+sgp_fit(Examination / 100 ~ Education, swiss, family = "beta")
+\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+fit <- sgp_fit(survival::Surv(time, status) ~ karno, survival::veteran)
+predict(fit, data.frame(karno = c(40, 80)), "survival", times = c(30, 180))
+\dontshow{\}) # examplesIf}
 }

@@ -7,7 +7,7 @@
 \method{predict}{sgp_fit}(
   object,
   newdata,
-  type = c("response", "link", "class", "terms"),
+  type = c("response", "link", "class", "terms", "survival"),
   se.fit = FALSE,
   interval = c("none", "confidence", "prediction"),
   level = 0.95,
@@ -16,7 +16,8 @@
   weights = NULL,
   offset = NULL,
   re.form = NULL,
-  n.ahead = NULL
+  n.ahead = NULL,
+  times = NULL
 )
 }
 \arguments{
@@ -26,7 +27,8 @@
 read in order. If missing, the fitted rows.}
 
 \item{type}{String: \code{"response"}; \code{"link"}; \code{"terms"}, which splits the link
-into its parts; or for classes \code{"class"}, which gives the most probable
+into its parts; \code{"survival"}, the chance that a new response exceeds each
+of the \code{times}; or for classes \code{"class"}, which gives the most probable
 class in the response's own type.}
 
 \item{se.fit}{Logical: return the latent function's posterior standard
@@ -56,13 +58,16 @@ variance, so for a new subject's interval give a new level instead.}
 
 \item{n.ahead}{Whole number or \code{NULL}: for a \link[=sgp_series]{time series}, how
 many steps to carry it on. \code{newdata} then holds any other variables.}
+
+\item{times}{Numeric vector, for \code{type = "survival"} only.}
 }
 \value{
 A vector; or with \code{interval}, a matrix with columns \code{fit}, \code{lwr} and
 \code{upr}. With \code{se.fit} or \code{cov}, a list of that as \code{fit}, the numeric vector
 \code{se.fit} and, for \code{cov}, the matrix \code{cov}; beyond \code{gaussian()}, the numeric
 vector \code{se.response} too. With several classes each vector is a matrix,
-with a column for each.
+with a column for each, and an \code{interval} is an array by row, column and
+class. For \code{type = "survival"}, a matrix with a column for each time.
 
 For \code{type = "terms"}, \code{fit} and \code{se.fit} are matrices whose columns are
 \code{trend}, which includes any offset, and each term of the kernel's sum,

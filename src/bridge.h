@@ -78,8 +78,10 @@ Rows get_rows(SEXP model, SEXP rows);
 /* The same, where the model has a trend for each class but the first. */
 Rows get_class_rows(SEXP model, SEXP rows, int classes);
 
-/* Rejects a family that comes after `last`. */
-Likelihood get_likelihood(SEXP model, Family last);
+Likelihood get_likelihood(SEXP model);
+
+/* rows$limits, or NULL if the family is not censored. */
+const double *get_limits(SEXP rows, const Likelihood *likelihood, int n);
 
 /* rows$scale, or NULL if the family has no scale. */
 const double *get_scales(SEXP rows, const Likelihood *likelihood, int n);

@@ -188,12 +188,24 @@ Basis get_basis(SEXP list, const Rows *rows) {
   return basis;
 }
 
-Likelihood get_likelihood(SEXP model, Family last) {
-  Likelihood likelihood = {
-      (Family)get_integer(model, "likelihood", 0, (int)last), 1, 1};
-  if (has_shape(likelihood.family))
-    likelihood.shape = get_number(model, "shape", 0, INFINITY);
-  return likelihood;
+Likelihood get_likelihood(SEXP model) {
+  const Family family =
+      (Family)get_integer(model, "likelihood", 0, LIKELIHOOD_CENSORED);
+  const int cuts = family == LIKELIHOOD_ORDINAL;
+  const int count =
+      max_int(least_shapes(family), cuts ? get_length(model, "shape") : 0);
+  const double *const shapes =
+      count > 0 ? get_doubles(model, "shape", (size_t)count) : NULL;
+  for (int k = 0; k < count; k++)
+    if (isnan(shapes[k]) || (!cuts && shapes[k] < 0))
+      reject("shape");
+  return likelihood_new(family, count, shapes);
+}
+
+const double *get_limits(SEXP rows, const Likelihood *likelihood, int n) {
+  return likelihood->family == LIKELIHOOD_CENSORED
+             ? get_doubles(rows, "limits", area(n, 2))
+             : NULL;
 }
 
 const double *get_scales(SEXP rows, const Likelihood *likelihood, int n) {

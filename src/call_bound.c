@@ -12,8 +12,7 @@
 static const double LEAST_WEIGHT = 1e-100;
 
 static int get_classes(SEXP model) {
-  return get_likelihood(model, LIKELIHOOD_MULTINOMIAL).family ==
-                 LIKELIHOOD_MULTINOMIAL
+  return get_likelihood(model).family == LIKELIHOOD_MULTINOMIAL
              ? get_integer(model, "classes", 2, 100000)
              : 1;
 }
@@ -25,8 +24,7 @@ static const Expectation *get_expectation(const Context *ctx, SEXP model,
   for (int i = 0; classes > 1 && i < n; i++)
     if (!(y[i] >= 0 && y[i] < classes) || y[i] != floor(y[i]))
       reject("y");
-  return expectation_new(ctx, get_likelihood(model, LIKELIHOOD_MULTINOMIAL),
-                         classes);
+  return expectation_new(ctx, get_likelihood(model), classes);
 }
 
 static Sparse get_prior(const Context *ctx, SEXP model, SEXP state, int d) {
@@ -49,6 +47,13 @@ static const Context *get_pass_context(SEXP model, const Rows *rows, int m) {
                          (3.0 * m * m + 100.0 * m + 4e3) * get_classes(model));
 }
 
+static Rows get_bound_rows(SEXP model, SEXP rows) {
+  const Likelihood likelihood = get_likelihood(model);
+  Rows data = get_class_rows(model, rows, get_classes(model));
+  data.limits = get_limits(rows, &likelihood, data.points.n);
+  return data;
+}
+
 static Bound get_bound(const Context *ctx, SEXP model, SEXP state,
                        const Rows *rows) {
   const Bound bound = {
@@ -65,7 +70,7 @@ static Bound get_bound(const Context *ctx, SEXP model, SEXP state,
 /* state$guide is a model and a state in one list. */
 SEXP call_bound_pass1(SEXP model, SEXP state, SEXP rows) {
   const int classes = get_classes(model), m = get_knots(model).n;
-  const Rows data = get_class_rows(model, rows, classes);
+  const Rows data = get_bound_rows(model, rows);
   SEXP earlier = element(state, "guide");
   const int guided = !Rf_isNull(earlier);
   const Context *const ctx = get_pass_context(
@@ -93,13 +98,14 @@ SEXP call_bound_pass1(SEXP model, SEXP state, SEXP rows) {
 /* state$target has the beta and inverse that solve the sums of pass 1. */
 SEXP call_bound_pass2(SEXP model, SEXP state, SEXP rows) {
   const int classes = get_classes(model), m = get_knots(model).n;
-  const Rows data = get_class_rows(model, rows, classes);
+  const Rows data = get_bound_rows(model, rows);
   const Rows layout = all_classes(data, classes);
   const Context *const ctx = get_pass_context(model, &data, m);
   Bound bound = get_bound(ctx, model, state, &data);
   get_posteriors(state, classes, &bound.now);
   SEXP target = element(state, "target");
-  const size_t size = gradient_size(bound.now.prior.kernel, &layout, 1) + 1;
+  const size_t size = gradient_size(bound.now.prior.kernel, &layout, 1) +
+                      shape_sums(&bound.expectation->likelihood);
   SEXP out = PROTECT(Rf_allocVector(REALSXP, (R_xlen_t)size));
   bound_pass2(ctx, &bound, get_doubles(target, "beta", area(m, classes)),
               get_doubles(target, "inverse", area(m, m) * (size_t)classes),
@@ -120,7 +126,9 @@ SEXP call_bound_finish(SEXP model, SEXP state) {
   const double *const beta = get_doubles(target, "beta", area(m, classes));
   const double *const inverse =
       get_doubles(target, "inverse", area(m, m) * (size_t)classes);
-  const size_t size = gradient_size(prior.kernel, &layout, 1) + 1;
+  const Likelihood likelihood = get_likelihood(model);
+  const size_t size =
+      gradient_size(prior.kernel, &layout, 1) + shape_sums(&likelihood);
   SEXP out = PROTECT(Rf_allocVector(REALSXP, (R_xlen_t)size));
   memcpy(REAL(out), get_doubles(state, "pass2", size), size * sizeof(double));
   const Gradient gradient = gradient_at(prior.kernel, &layout, REAL(out));
@@ -187,13 +195,14 @@ static double *put_columns(SEXP list, const char *name, int n, int classes) {
 }
 
 SEXP call_bound_sites(SEXP model, SEXP rows) {
-  const char *names[] = {"z", "w", "value", ""};
+  const char *names[] = {"z", "w", "value", "d_scale", "d_shape", ""};
   const int n = get_length(rows, "y"), classes = get_classes(model);
   const double *const y = get_doubles(rows, "y", (size_t)n);
   const Context *const ctx = get_context(model, 0, 0);
   const Expectation *const e = get_expectation(ctx, model, y, n);
   const double *const weights = get_optional(rows, "weights", (size_t)n);
   const double *const scale = get_scales(rows, &e->likelihood, n);
+  const double *const limits = get_limits(rows, &e->likelihood, n);
   const double *const mean = get_doubles(rows, "mean", area(n, classes));
   const double *const variance =
       get_doubles(rows, "variance", area(n, classes));
@@ -201,13 +210,20 @@ SEXP call_bound_sites(SEXP model, SEXP rows) {
   double *const z = put_columns(out, "z", n, classes);
   double *const w = put_columns(out, "w", n, classes);
   double *const value = put_doubles(out, "value", (size_t)n);
+  double *const d_scale = put_doubles(out, "d_scale", (size_t)n);
+  double *const d_shape = put_matrix(out, "d_shape", n, e->likelihood.count);
+  for (size_t k = 0; k < area(n, e->likelihood.count); k++)
+    d_shape[k] = 0;
   Sites sites = sites_in(new_doubles(ctx, sites_size(classes)), classes);
   for (int first = 0; first < n; first += TILE_ROWS) {
     sites.n = min_int(TILE_ROWS, n - first);
     sites.y = y + first;
     sites.weights = weights ? weights + first : NULL;
     sites.scale = scale ? scale + first : NULL;
+    sites.lower = limits ? limits + first : NULL;
+    sites.upper = limits ? limits + n + first : NULL;
     sites.value = value + first;
+    sites.d_scale = d_scale + first;
     for (int c = 0; c < classes; c++)
       for (int i = 0; i < sites.n; i++) {
         const size_t at = i + area(c, TILE_ROWS), row = first + i + area(c, n);
@@ -215,6 +231,7 @@ SEXP call_bound_sites(SEXP model, SEXP rows) {
         sites.variance[at] = variance[row] < 0 ? 0 : variance[row];
       }
     sites_expect(e, &sites);
+    sites_add_shapes(e, &sites, d_shape + first, 1, (size_t)n);
     for (int c = 0; c < classes; c++)
       for (int i = 0; i < sites.n; i++) {
         const size_t at = i + area(c, TILE_ROWS), row = first + i + area(c, n);

@@ -10,7 +10,9 @@
 SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
   const char *names[] = {"value", "jitter", "converged",  "gradient", "mode",
                          "z",     "w",      "correction", "d_shape",  ""};
-  const Likelihood likelihood = get_likelihood(model, LIKELIHOOD_GAMMA);
+  const Likelihood likelihood = get_likelihood(model);
+  if (!has_laplace(likelihood.family))
+    reject("likelihood");
   const Rows data = get_rows(model, rows);
   const int exact = get_integer(request, "exact", 0, 1), n = data.points.n;
   const Points knots = exact ? data.points : get_knots(model);
@@ -33,13 +35,15 @@ SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
     gradient = put_doubles(out, "gradient", size);
     memset(gradient, 0, size * sizeof(double));
   }
+  if (gradient && likelihood.count > 0) {
+    result.d_shape = put_doubles(out, "d_shape", (size_t)likelihood.count);
+    memset(result.d_shape, 0, (size_t)likelihood.count * sizeof(double));
+  }
   laplace(ctx, &likelihood, &data, &latent,
           get_optional(request, "start", (size_t)n),
           get_number(request, "tolerance", 0, 1), &result, gradient);
   put_number(out, "value", result.value);
   put_number(out, "correction", result.correction);
-  if (gradient && has_shape(likelihood.family))
-    put_number(out, "d_shape", result.d_shape);
   put_number(out, "jitter", latent.jitter);
   put_number(out, "converged", result.converged);
   UNPROTECT(1);
@@ -47,19 +51,26 @@ SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
 }
 
 SEXP call_likelihood_average(SEXP model, SEXP rows) {
-  Likelihood likelihood = get_likelihood(model, LIKELIHOOD_STUDENT);
+  Likelihood likelihood = get_likelihood(model);
+  if (likelihood.family == LIKELIHOOD_GAUSSIAN ||
+      likelihood.family == LIKELIHOOD_MULTINOMIAL)
+    reject("likelihood");
   const int n = get_length(rows, "y");
   const double *const y = get_doubles(rows, "y", (size_t)n);
   const double *const weights = get_optional(rows, "weights", (size_t)n);
   const double *const scale = get_scales(rows, &likelihood, n);
+  const double *const limits = get_limits(rows, &likelihood, n);
   const double *const mean = get_doubles(rows, "mean", (size_t)n);
   const double *const variance = get_doubles(rows, "variance", (size_t)n);
   SEXP out = PROTECT(Rf_allocVector(REALSXP, n));
   double *const values = REAL(out);
   for (int i = 0; i < n; i++) {
     likelihood.scale = scale ? scale[i] : 1;
-    values[i] = likelihood_average(&likelihood, y[i], weights ? weights[i] : 1,
-                                   mean[i], variance[i]);
+    likelihood.lower = limits ? limits[i] : 0;
+    likelihood.upper = limits ? limits[i + (size_t)n] : 0;
+    values[i] = likelihood_average(&likelihood, y[i],
+                                   weights && !scale ? weights[i] : 1, mean[i],
+                                   variance[i]);
     if (i % 256 == 0)
       R_CheckUserInterrupt();
   }

@@ -40,7 +40,11 @@ static inline Rows all_classes(Rows rows, int classes) {
 
 void bound_pass1(const Context *ctx, const Bound *bound, double *sums);
 
-/* A gradient with knots, then the derivative for log(shape). The sites are
+static inline size_t shape_sums(const Likelihood *likelihood) {
+  return (size_t)max_int(1, likelihood->count);
+}
+
+/* A gradient with knots, then the derivatives for the shapes. The sites are
  * those of `now`; `beta` and `inverse` (B^-1) solve their sums. */
 void bound_pass2(const Context *ctx, const Bound *bound, const double *beta,
                  const double *inverse, double *out);

@@ -35,6 +35,10 @@ static Sites tile_sites(const Pass *pass, const Tile *tile) {
     rows_load(rows, tile->first, tile->count, sites.mean, s);
     sites.scale = s;
   }
+  if (rows->limits) {
+    sites.lower = rows->limits + tile->first;
+    sites.upper = sites.lower + rows->points.n;
+  }
   return sites;
 }
 
@@ -139,9 +143,8 @@ static void visit_pass2(const void *job, const Tile *tile) {
   }
   kernel_adjoint(tile->kernel, d_k);
   kernel_diagonal_adjoint(tile->kernel, h);
-  double *const d_shape = tile->sums + gradient_size(kernel, &layout, 1);
-  for (int i = 0; i < n; i++)
-    *d_shape += sites.d_shape[i];
+  sites_add_shapes(pass->bound->expectation, &sites,
+                   tile->sums + gradient_size(kernel, &layout, 1), 0, 1);
 }
 
 void bound_pass2(const Context *ctx, const Bound *bound, const double *beta,
@@ -165,7 +168,8 @@ void bound_pass2(const Context *ctx, const Bound *bound, const double *beta,
                        .work = work_size(classes),
                        .flops =
                            (1 + 3.0 * classes) * m * m + classes * SITE_FLOPS,
-                       .n_sums = gradient_size(prior->kernel, &layout, 1) + 1,
+                       .n_sums = gradient_size(prior->kernel, &layout, 1) +
+                                 shape_sums(&bound->expectation->likelihood),
                        .sums = out,
                        .d_parameters = gradient.kernel,
                        .d_knots = gradient.knots};

@@ -96,42 +96,51 @@ static void second_response(const Search *s, const Laplace *out, double *y2) {
   }
 }
 
-/* The derivative for log(shape) at a fixed mode, but for the peaks'. */
-static double shape_at_mode(const Search *s, const double *mode,
-                            const double *variances) {
-  double sum = 0;
-  for (int i = 0; i < s->rows->points.n; i++) {
-    const Terms t =
-        likelihood_shape_terms(s->likelihood, s->rows->y[i], mode[i]);
-    sum += weight_of(s->rows, i) * (t.value + variances[i] * t.d2 / 2);
-  }
-  return sum;
+/* Adds the shapes' derivatives, but for the peaks', given each row's weights on
+ * the changes in its value, d1 and d2. */
+static void add_shapes(const Search *s, const Laplace *out, double on_value,
+                       const double *on_d1, const double *on_d2) {
+  for (int i = 0; i < s->rows->points.n; i++)
+    for (int slot = 0; slot < SLOTS; slot++) {
+      const double y = s->rows->y[i];
+      const int place = shape_place(s->likelihood, y, slot);
+      if (place < 0)
+        continue;
+      const Terms t =
+          likelihood_shape_terms(s->likelihood, y, out->mode[i], slot);
+      out->d_shape[place] +=
+          weight_of(s->rows, i) *
+          (on_value * t.value + (on_d1 ? on_d1[i] * t.d1 : 0) +
+           (on_d2 ? on_d2[i] * t.d2 / 2 : 0));
+    }
 }
 
 /* The mode moves by Sigma times the change in d1, and Sigma W y2 is the fit to
  * the second response. Uses up the latent model's solution. */
-static double shape_through_mode(const Search *s, const Latent *latent,
-                                 Rows working, const double *mode,
-                                 const double *y2) {
-  double log_det = 0, jitter = 0, sum = 0;
+static void shapes_through_mode(const Search *s, const Latent *latent,
+                                Rows working, const Laplace *out,
+                                const double *y2) {
+  double log_det = 0, jitter = 0;
   working.y = y2;
   working.offset = NULL;
   working.trend.p = 0;
-  if (!latent->solve(latent->self, &working, s->target.a, s->now.f, &log_det,
-                     &jitter))
-    return NAN;
-  for (int i = 0; i < s->rows->points.n; i++)
-    sum += weight_of(s->rows, i) * s->now.f[i] *
-           likelihood_shape_terms(s->likelihood, s->rows->y[i], mode[i]).d1;
-  return sum;
+  if (latent->solve(latent->self, &working, s->target.a, s->now.f, &log_det,
+                    &jitter))
+    add_shapes(s, out, 0, s->now.f, NULL);
+  else
+    out->d_shape[0] = NAN;
 }
 
-static void add_peaks(const Search *s, Laplace *out) {
+static void add_peaks(const Search *s, Laplace *out, int sloped) {
   for (int i = 0; i < s->rows->points.n; i++) {
-    const Sloped peak =
-        likelihood_peak(s->likelihood, s->rows->y[i], weight_of(s->rows, i));
+    const double y = s->rows->y[i];
+    const Peak peak = likelihood_peak(s->likelihood, y, weight_of(s->rows, i));
     out->value += peak.value;
-    out->d_shape += peak.slope;
+    for (int slot = 0; sloped && slot < SLOTS; slot++) {
+      const int place = shape_place(s->likelihood, y, slot);
+      if (place >= 0)
+        out->d_shape[place] += peak.slopes[slot];
+    }
   }
 }
 
@@ -182,16 +191,16 @@ void laplace(const Context *ctx, const Likelihood *likelihood, const Rows *rows,
     latent->variances(latent->self, &working, spare);
   if (out->check)
     out->correction = correction(ctx, &s, out->w, spare);
-  const int shaped = has_shape(likelihood->family);
+  const int shaped = likelihood->count > 0;
   if (gradient) {
-    out->d_shape = shaped ? shape_at_mode(&s, out->mode, spare) : 0;
+    add_shapes(&s, out, 1, NULL, spare);
     second_response(&s, out, spare);
     latent->gradient(latent->self, &working, spare, gradient);
     if (shaped)
-      out->d_shape += shape_through_mode(&s, latent, working, out->mode, spare);
+      shapes_through_mode(&s, latent, working, out, spare);
   }
   if (shaped)
-    add_peaks(&s, out);
+    add_peaks(&s, out, gradient != NULL);
   if (out->converged)
     ctx->simd->combine(n, 1, mean, 1, s.target.f, out->mode);
 }

@@ -33,7 +33,7 @@ Latent latent_fic(const Context *ctx, const Kernel *kernel, int n,
 typedef struct {
   int check;
   double value;      /* with likelihood_peak(); NaN on failure */
-  double d_shape;    /* with the gradient: the derivative for log(shape) */
+  double *d_shape;   /* with the gradient: added to, for each shape */
   double correction; /* an estimate of the true value less this one */
   int converged;
   double *mode, *z, *w;

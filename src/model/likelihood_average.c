@@ -10,10 +10,11 @@ typedef struct {
 
 static Terms log_integrand(const Integrand *g, double f) {
   const Terms t = likelihood_terms(g->likelihood, g->y, f);
+  /* The beta curves upwards in its tails, which must not turn a step round. */
   const double pull = (f - g->mean) / g->variance;
   const Terms sum = {g->weight * t.value - pull * (f - g->mean) / 2,
                      g->weight * t.d1 - pull,
-                     g->weight * t.d2 - 1 / g->variance, 0};
+                     g->weight * fmin(t.d2, 0) - 1 / g->variance, 0};
   return sum;
 }
 
@@ -42,13 +43,15 @@ static double integrand_mode(const Integrand *g) {
  * accuracy when the likelihood is much sharper than the normal. */
 static double concave_average(const Likelihood *likelihood, double y,
                               double weight, double mean, double variance) {
-  if (!(variance > 1e-16))
+  if (!(variance > 1e-16 * likelihood->scale))
     return weight * likelihood_terms(likelihood, y, mean).value;
   const Integrand g = {likelihood, y, weight, mean, variance};
   const double mode = integrand_mode(&g);
   const Terms top = log_integrand(&g, mode);
   const double width = 1 / sqrt(-top.d2);
-  const double step = fmin(0.7 * width, fmax(0.4, sqrt(variance) / 1000));
+  const double unit = sqrt(likelihood->scale);
+  const double step =
+      fmin(0.7 * width, fmax(0.4 * unit, sqrt(variance) / 1000));
   double sum = 1;
   for (int side = -1; side <= 1; side += 2) {
     double term = 1;

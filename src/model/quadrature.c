@@ -104,6 +104,7 @@ static void add_terms(Terms *sum, double weight, Terms t) {
   sum->value += weight * t.value;
   sum->d1 += weight * t.d1;
   sum->d2 += weight * t.d2;
+  sum->d3 += weight * t.d3;
 }
 
 Terms average_terms(const Likelihood *likelihood, double y, double centre,

@@ -15,7 +15,7 @@ void softplus_averages(const Simd *simd, const Sample *grid, int n,
                        const double *mean, const double *variance,
                        double out[3][TILE_ROWS]);
 
-/* The averages of a likelihood's terms, but for d3. They must be smooth within
+/* The averages of a likelihood's terms. They must be smooth within
  * `width` of the real line, and increasingly so away from `centre`. */
 Terms average_terms(const Likelihood *likelihood, double y, double centre,
                     double width, double mean, double variance);

@@ -12,10 +12,11 @@ typedef struct {
 } Linear;
 
 /* Row i has mean offset[i] + trend, and noise variance
- * noise * exp(log_noise) / weights[i]. offset and weights may be NULL. */
+ * noise * exp(log_noise) / weights[i]. offset and weights may be NULL, and
+ * so may `limits`, the lower and then the upper ends of censored responses. */
 typedef struct {
   Points points;
-  const double *y, *weights, *offset;
+  const double *y, *weights, *offset, *limits;
   Linear trend, log_noise;
   double noise;
 } Rows;

@@ -1,6 +1,7 @@
 #include "sites.h"
 
 #include "quadrature.h"
+#include "tweedie.h"
 
 #include <math.h>
 
@@ -10,10 +11,10 @@ static Sloped logistic_constant(const Likelihood *likelihood, double y) {
   const double size = likelihood->shape;
   if (likelihood->family == LIKELIHOOD_LOGIT)
     return (Sloped){y > 0 && y < 1 ? -y * log(y) - (1 - y) * log1p(-y) : 0, 0};
-  const Sloped peak = likelihood_peak(likelihood, y, 1);
+  const Peak peak = likelihood_peak(likelihood, y, 1);
   const double failures = size * log1p(y / size);
   return (Sloped){peak.value + failures + (y > 0 ? y * log1p(size / y) : 0),
-                  peak.slope + failures};
+                  peak.slopes[0] + failures};
 }
 
 const Expectation *expectation_new(const Context *ctx, Likelihood likelihood,
@@ -22,14 +23,17 @@ const Expectation *expectation_new(const Context *ctx, Likelihood likelihood,
   const int counts = likelihood.family == LIKELIHOOD_NEGBIN;
   *e = (Expectation){
       .simd = ctx->simd, .likelihood = likelihood, .classes = classes};
-  if (counts || likelihood.family == LIKELIHOOD_LOGIT)
+  if (counts || likelihood.family == LIKELIHOOD_LOGIT ||
+      likelihood.family == LIKELIHOOD_ORDINAL)
     e->grid = softplus_grid(ctx);
   for (int y = 0; counts && y < SMALL_COUNTS; y++)
     e->constants[y] = logistic_constant(&likelihood, y);
   return e;
 }
 
-size_t sites_size(int classes) { return area(4 * classes + 3, TILE_ROWS); }
+size_t sites_size(int classes) {
+  return area(4 * classes + 2 + SLOTS, TILE_ROWS);
+}
 
 Sites sites_in(double *space, int classes) {
   const size_t size = area(classes, TILE_ROWS);
@@ -39,7 +43,7 @@ Sites sites_in(double *space, int classes) {
   sites.w = sites.g + size;
   sites.value = sites.w + size;
   sites.d_shape = sites.value + TILE_ROWS;
-  sites.d_scale = sites.d_shape + TILE_ROWS;
+  sites.d_scale = sites.d_shape + area(SLOTS, TILE_ROWS);
   return sites;
 }
 
@@ -79,6 +83,65 @@ static void expect_logistic(const Expectation *e, const Sites *sites) {
   }
 }
 
+/* A success at the cut below, and a failure at the one above. */
+static void expect_ordinal(const Expectation *e, const Sites *sites) {
+  const Likelihood *const likelihood = &e->likelihood;
+  double odds[SLOTS][TILE_ROWS] = {{0}}, s[SLOTS][3][TILE_ROWS];
+  for (int slot = 0; slot < SLOTS; slot++) {
+    for (int i = 0; i < sites->n; i++) {
+      const int place = shape_place(likelihood, sites->y[i], slot);
+      odds[slot][i] =
+          place < 0 ? 0 : sites->mean[i] - likelihood->shapes[place];
+    }
+    softplus_averages(e->simd, e->grid, sites->n, odds[slot], sites->variance,
+                      s[slot]);
+  }
+  for (int i = 0; i < sites->n; i++) {
+    const double weight = weight_of(e, sites, i);
+    const Peak peak = likelihood_peak(likelihood, sites->y[i], 1);
+    Terms t = {peak.value, 0, 0, 0};
+    for (int slot = 0; slot < SLOTS; slot++) {
+      if (shape_place(likelihood, sites->y[i], slot) < 0)
+        continue;
+      const double x = odds[slot][i], up = x > 0, line = 1 - slot - up;
+      const double slope = line + (2 * up - 1) * s[slot][1][i];
+      t.value += line * x - s[slot][0][i];
+      t.d1 += slope;
+      t.d2 -= s[slot][2][i];
+      sites->d_shape[i + area(slot, TILE_ROWS)] =
+          weight * (peak.slopes[slot] - slope);
+    }
+    put_terms(sites, i, weight, t);
+  }
+}
+
+/* The ends of an interval this many deviations wide are as good as apart. */
+static const double WIDE_INTERVAL = 8;
+
+static Terms expected_censored(const Likelihood *likelihood, double mean,
+                               double variance) {
+  const double sd = sqrt(likelihood->scale);
+  const double width = likelihood->upper - likelihood->lower;
+  if (width == 0) {
+    Terms t = likelihood_terms(likelihood, 0, mean);
+    t.value += variance * t.d2 / 2;
+    t.d3 = -t.value - 0.5;
+    return t;
+  }
+  const int halves = isfinite(width) && width > WIDE_INTERVAL * sd;
+  Likelihood own = *likelihood;
+  Terms sum = {0, 0, 0, 0};
+  for (int half = 0; half <= halves; half++) {
+    own.lower = half ? -INFINITY : likelihood->lower;
+    own.upper = half == halves ? likelihood->upper : INFINITY;
+    const Terms t = average_terms(&own, 0, likelihood_start(&own, 0, 1),
+                                  2.5 * sd, mean, variance);
+    sum = (Terms){sum.value + t.value, sum.d1 + t.d1, sum.d2 + t.d2,
+                  sum.d3 + t.d3};
+  }
+  return sum;
+}
+
 /* Averaging e^f, or e^-f, is the same as moving f by this many variances. */
 static double drift(Family family) {
   return family == LIKELIHOOD_POISSON ? 0.5
@@ -90,7 +153,11 @@ static Terms expected_terms(const Likelihood *likelihood, double y, double mean,
                             double variance) {
   const Family family = likelihood->family;
   const double shape = likelihood->shape;
-  if (family == LIKELIHOOD_PROBIT)
+  if (family == LIKELIHOOD_TWEEDIE)
+    return tweedie_terms(likelihood, y, mean, variance);
+  if (family == LIKELIHOOD_CENSORED)
+    return expected_censored(likelihood, mean, variance);
+  if (family == LIKELIHOOD_PROBIT || family == LIKELIHOOD_BETA)
     return average_terms(likelihood, y, 0, 2.5, mean, variance);
   if (family == LIKELIHOOD_STUDENT)
     return average_terms(likelihood, y, y,
@@ -104,31 +171,62 @@ static Terms expected_terms(const Likelihood *likelihood, double y, double mean,
   return t;
 }
 
+static void take_row(Likelihood *own, const Sites *sites, int i) {
+  if (has_scale(own->family))
+    own->scale = sites->scale[i];
+  if (own->family == LIKELIHOOD_CENSORED) {
+    own->lower = sites->lower[i];
+    own->upper = sites->upper[i];
+  }
+}
+
+/* Row i's derivatives for its shapes and scale, given its expected terms. */
+static void put_slopes(const Likelihood *own, const Sites *sites, int i,
+                       double weight, Terms t) {
+  const double y = sites->y[i], mean = sites->mean[i],
+               variance = sites->variance[i];
+  /* By Stein's lemma, this is the average of (y - f) d1 / 2. */
+  const double stretch = ((y - mean) * t.d1 - variance * t.d2) / 2;
+  double *const d_shape = sites->d_shape + i;
+  if (has_scale(own->family))
+    sites->d_scale[i] =
+        own->family == LIKELIHOOD_CENSORED ? t.d3 : stretch - 0.5;
+  switch (own->family) {
+  case LIKELIHOOD_GAMMA:
+    d_shape[0] += weight * t.value;
+    break;
+  case LIKELIHOOD_STUDENT:
+    d_shape[0] += stretch + t.value * own->shape / (own->shape + 1);
+    break;
+  case LIKELIHOOD_BETA:
+    d_shape[0] += weight * t.d3;
+    break;
+  case LIKELIHOOD_TWEEDIE:
+    d_shape[0] += weight * tweedie_shape_terms(own, y, mean, variance, 0).value;
+    d_shape[TILE_ROWS] -= weight * t.value;
+    break;
+  default:
+    break;
+  }
+}
+
 static void expect_each(const Expectation *e, const Sites *sites) {
   Likelihood own = e->likelihood;
-  Sloped peak = {0, 0};
+  Peak peak = {0, {0, 0}};
   for (int i = 0; i < sites->n; i++) {
     const double y = sites->y[i], weight = weight_of(e, sites, i);
-    const double mean = sites->mean[i], variance = sites->variance[i];
-    /* Rows with one scale have one peak. */
-    const int same =
-        i > 0 && has_scale(own.family) && sites->scale[i] == own.scale;
-    if (has_scale(own.family))
-      own.scale = sites->scale[i];
+    /* Student's rows with one scale have one peak. */
+    const int same = i > 0 && own.family == LIKELIHOOD_STUDENT &&
+                     sites->scale[i] == own.scale;
+    take_row(&own, sites, i);
     if (!same)
       peak = likelihood_peak(&own, y, weight);
-    const Terms t = expected_terms(&own, y, mean, variance);
+    const Terms t = expected_terms(&own, y, sites->mean[i], sites->variance[i]);
     put_terms(sites, i, weight, t);
     sites->value[i] += peak.value;
-    /* By Stein's lemma, this is the average of (y - f) d1 / 2. */
-    const double stretch = ((y - mean) * t.d1 - variance * t.d2) / 2;
-    if (has_scale(own.family))
-      sites->d_scale[i] = stretch - 0.5;
-    if (own.family == LIKELIHOOD_GAMMA)
-      sites->d_shape[i] = peak.slope + weight * t.value;
-    if (own.family == LIKELIHOOD_STUDENT)
-      sites->d_shape[i] =
-          peak.slope + stretch + t.value * own.shape / (own.shape + 1);
+    for (int slot = 0; slot < SLOTS; slot++)
+      sites->d_shape[i + area(slot, TILE_ROWS)] = peak.slopes[slot];
+    put_slopes(&own, sites, i, weight, t);
   }
 }
 
@@ -145,13 +243,26 @@ static void expect_softmax(const Expectation *e, const Sites *sites) {
 
 void sites_expect(const Expectation *e, const Sites *sites) {
   for (int i = 0; i < sites->n; i++)
-    sites->d_shape[i] = sites->d_scale[i] = 0;
+    sites->d_shape[i] = sites->d_shape[i + TILE_ROWS] = sites->d_scale[i] = 0;
   if (e->likelihood.family == LIKELIHOOD_MULTINOMIAL)
     expect_softmax(e, sites);
+  else if (e->likelihood.family == LIKELIHOOD_ORDINAL)
+    expect_ordinal(e, sites);
   else if (e->grid)
     expect_logistic(e, sites);
   else
     expect_each(e, sites);
+}
+
+void sites_add_shapes(const Expectation *e, const Sites *sites, double *out,
+                      size_t by_row, size_t by_shape) {
+  for (int slot = 0; slot < SLOTS; slot++)
+    for (int i = 0; i < sites->n; i++) {
+      const int place = shape_place(&e->likelihood, sites->y[i], slot);
+      if (place >= 0)
+        out[i * by_row + place * by_shape] +=
+            sites->d_shape[i + area(slot, TILE_ROWS)];
+    }
 }
 
 void sites_temper(const Expectation *e, const Sites *sites) {
@@ -167,20 +278,25 @@ void sites_temper(const Expectation *e, const Sites *sites) {
 
 void sites_start(const Expectation *e, const Sites *sites,
                  const double *residual) {
-  const Likelihood *const likelihood = &e->likelihood;
-  if (likelihood->family == LIKELIHOOD_MULTINOMIAL)
+  Likelihood own = e->likelihood;
+  if (own.family == LIKELIHOOD_MULTINOMIAL)
     for (int c = 0; c < e->classes; c++)
       for (int i = 0; i < sites->n; i++)
         sites->mean[i + area(c, TILE_ROWS)] = 0;
-  if (likelihood->family >= LIKELIHOOD_STUDENT) {
+  if (own.family >= LIKELIHOOD_STUDENT &&
+      own.family <= LIKELIHOOD_MULTINOMIAL) {
     sites_expect(e, sites);
     sites_temper(e, sites);
     return;
   }
   for (int i = 0; i < sites->n; i++) {
     const double y = sites->y[i], weight = weight_of(e, sites, i);
-    const double f = likelihood_start(likelihood, y, weight);
-    put_terms(sites, i, weight, likelihood_terms(likelihood, y, f));
-    sites->mean[i] = f - drift(likelihood->family) * residual[i];
+    take_row(&own, sites, i);
+    /* A zero has no scale of its own, so it starts at its prior mean. */
+    const double suited = likelihood_start(&own, y, weight);
+    const double f =
+        own.family == LIKELIHOOD_TWEEDIE && y == 0 ? sites->mean[i] : suited;
+    put_terms(sites, i, weight, likelihood_terms(&own, y, f));
+    sites->mean[i] = f - drift(own.family) * residual[i];
   }
 }

@@ -6,8 +6,6 @@
 #include "../kernel/kernel.h"
 #include "likelihood.h"
 
-enum { SMALL_COUNTS = 32 };
-
 /* A likelihood, with what every row would otherwise work out again. */
 typedef struct {
   const Simd *simd;
@@ -18,10 +16,11 @@ typedef struct {
 } Expectation;
 
 /* Up to TILE_ROWS rows. mean, variance, g and w have a column, TILE_ROWS long,
- * for each class. `weights` may be NULL. */
+ * for each class, and d_shape for each slot. `weights` may be NULL, and only
+ * censored rows have a `lower` and an `upper`. */
 typedef struct {
   int n;
-  const double *y, *weights, *scale;
+  const double *y, *weights, *scale, *lower, *upper;
   double *mean, *variance, *g, *w;
   double *value, *d_shape, *d_scale; /* E, and its derivatives for those logs */
 } Sites;
@@ -34,6 +33,11 @@ size_t sites_size(int classes);
 Sites sites_in(double *space, int classes);
 
 void sites_expect(const Expectation *e, const Sites *sites);
+
+/* Adds the rows' d_shape to a matrix of rows by the family's shapes, which has
+ * these strides. With none for the rows, they are summed. */
+void sites_add_shapes(const Expectation *e, const Sites *sites, double *out,
+                      size_t by_row, size_t by_shape);
 
 /* For Student-t, replaces g and w by those of the scale mixture, whose steps
  * are slow but safe. */

@@ -27,6 +27,23 @@ Sloped stirling_rest(double x) {
   return (Sloped){value, x * slope};
 }
 
+double stirling_bend(double x) {
+  double far = x, first = 0, second = 0;
+  while (far < FAR) {
+    const double ratio = x / far;
+    first += ratio;
+    second += ratio * ratio;
+    far++;
+  }
+  const double t = 1 / far, u = t * t, ratio = x * t;
+  const double slope =
+      1 / 12.0 - u * (1 / 120.0 - u * (1 / 252.0 - u * (1 / 240.0 - u / 132)));
+  const double bend =
+      1 / 6.0 - u * (1 / 30.0 - u * (1 / 42.0 - u * (1 / 30.0 - 5 * u / 66)));
+  return ratio * t * (ratio * bend - slope) + second - first +
+         ratio * (ratio - 1) / 2 + x * (log(far / x) + ratio - 1);
+}
+
 double log_normal_cdf(double x) {
   if (x < -37) {
     const double u = 1 / (x * x);

@@ -13,6 +13,9 @@ typedef struct {
  * (x - 1/2) log x - x + log(2 pi) / 2. */
 Sloped stirling_rest(double x);
 
+/* Its second derivative for log(x). */
+double stirling_bend(double x);
+
 /* The log of the standard normal distribution function. */
 double log_normal_cdf(double x);
 

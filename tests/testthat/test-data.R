@@ -298,8 +298,10 @@ test_that("proportions without trials, and survival times, say what is wrong", {
   data <- data.frame(x = 1:10, p = 1:10 / 10)
   fit <- sgp_fit(p ~ x, data, weights = rep(10, 10), family = binomial)
   expect_refusal(sgp_metrics(fit, data), "proportions, such as 0.1.*`weights`")
-  data$time <- structure(cbind(time = 1:10, status = 0:1), class = "Surv")
-  for (family in c("gaussian", "binomial", "poisson")) {
+  data$time <- structure(cbind(time = 1:10, status = 0:1),
+    class = "Surv", type = "right"
+  )
+  for (family in c("student", "binomial", "poisson")) {
     expect_refusal(sgp_fit(time ~ x, data, family = family), "survival times")
   }
 })

@@ -127,7 +127,7 @@ test_that("the response's type chooses the family", {
   draws <- simulate(fit, 4000, seed = 1, newdata = test[42, ])
   expect_lt(max(abs(table(unlist(draws)) / 4000 - chances[42, ])), 0.05)
   expect_identical(dim(predict(fit, test[0, ])), c(0L, 3L))
-  expect_refusal(predict(fit, test, interval = "confidence"), "several classes")
+  expect_refusal(predict(fit, test, interval = "prediction"), "new class")
   expect_refusal(sgp_metrics(fit, transform(test, Species = "new")), "not seen")
   expect_output(print(sgp_fit(am == 1 ~ wt, mtcars)), "binomial.*Success.*TRUE")
   expect_output(print(sgp_fit(supp ~ len, ToothGrowth)), "Success: supp = VC")

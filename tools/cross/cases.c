@@ -111,11 +111,24 @@ static double response(Family family, double y) {
     return floor(2 * y * y);
   case LIKELIHOOD_GAMMA:
     return 0.1 + y * y;
+  case LIKELIHOOD_BETA:
+    return 1 / (1 + exp(-y));
+  case LIKELIHOOD_TWEEDIE:
+    return y > 0 ? 3 * y : 0;
+  case LIKELIHOOD_ORDINAL:
   case LIKELIHOOD_MULTINOMIAL:
     return (y > 0) + (y > 1);
   default:
     return y;
   }
+}
+
+Likelihood likelihood_for(const Case *c, Family family, double shape) {
+  double *const shapes = new_doubles(c->ctx, 2);
+  const int pair = family == LIKELIHOOD_TWEEDIE || family == LIKELIHOOD_ORDINAL;
+  shapes[0] = pair ? 1.4 : shape;
+  shapes[1] = shape;
+  return likelihood_new(family, pair ? 2 : least_shapes(family), shapes);
 }
 
 Rows rows_for(const Case *c, int n, Family family) {

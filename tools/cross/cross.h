@@ -39,4 +39,7 @@ const Kernel *kernel_at(const Case *c, Points knots);
  * from three classes. */
 Rows rows_for(const Case *c, int n, Family family);
 
+/* With this as its last shape. */
+Likelihood likelihood_for(const Case *c, Family family, double shape);
+
 #endif

@@ -39,8 +39,8 @@ static void run(const Case *c, const Sparse *prior, Family family) {
   const Context *const ctx = c->ctx;
   const int classes = family == LIKELIHOOD_MULTINOMIAL ? CLASSES : 1;
   const Rows rows = rows_for(c, FEW, family);
-  Bound bound = {.expectation =
-                     expectation_new(ctx, (Likelihood){family, 4, 1}, classes),
+  Bound bound = {.expectation = expectation_new(
+                     ctx, likelihood_for(c, family, 4), classes),
                  .rows = &rows,
                  .now = {.prior = *prior, .trend = rows.trend.coefficients},
                  .weight = INFINITY,

@@ -4,19 +4,31 @@
 
 #include "../../src/model/sites.h"
 
+#include <math.h>
+
 enum { ROWS = 101 };
 
 static void run(const Case *c, Family family) {
   const int classes = family == LIKELIHOOD_MULTINOMIAL ? 3 : 1;
-  const Likelihood likelihood = {family, 2.5, 0.7};
+  Likelihood likelihood = likelihood_for(c, family, 2.5);
+  likelihood.scale = has_scale(family) ? 0.7 : 1;
   const Rows rows = rows_for(c, ROWS, family);
   const double *const draws = uniforms(c->ctx, area(TILE_ROWS, classes), 10);
   Sites sites = sites_in(new_zeros(c->ctx, sites_size(classes)), classes);
   sites.n = ROWS;
   sites.y = rows.y;
   sites.weights = sites.scale = rows.weights;
+  /* Exact, narrow, wide and open intervals. */
+  const double widths[] = {0, 0.5, 20, INFINITY};
+  double upper[ROWS];
+  for (int i = 0; i < ROWS; i++)
+    upper[i] = rows.y[i] + widths[i % 4];
+  sites.lower = rows.y;
+  sites.upper = upper;
   /* Under a log link the widest normals would swamp the rest. */
-  const int logged = family >= LIKELIHOOD_POISSON && family <= LIKELIHOOD_GAMMA;
+  const int logged =
+      family == LIKELIHOOD_TWEEDIE ||
+      (family >= LIKELIHOOD_POISSON && family <= LIKELIHOOD_GAMMA);
   for (int k = 0; k < classes * TILE_ROWS; k++) {
     sites.mean[k] = 8 * draws[k] - 4;
     sites.variance[k] = (1 << k % (logged ? 11 : 17)) / 256.0;
@@ -27,11 +39,11 @@ static void run(const Case *c, Family family) {
     report("g", sites.g + k * TILE_ROWS, ROWS);
     report("w", sites.w + k * TILE_ROWS, ROWS);
   }
-  if (has_shape(family))
+  if (likelihood.count > 0)
     report("d_shape", sites.d_shape, ROWS);
   if (has_scale(family))
     report("d_scale", sites.d_scale, ROWS);
-  if (family > LIKELIHOOD_STUDENT)
+  if (family == LIKELIHOOD_GAUSSIAN || family == LIKELIHOOD_MULTINOMIAL)
     return;
   double averages[ROWS];
   for (int i = 0; i < ROWS; i++)
@@ -41,7 +53,6 @@ static void run(const Case *c, Family family) {
 }
 
 void part_likelihoods(const Case *c) {
-  for (Family family = 0; c->first && family <= LIKELIHOOD_MULTINOMIAL;
-       family++)
+  for (Family family = 0; c->first && family <= LIKELIHOOD_CENSORED; family++)
     run(c, family);
 }

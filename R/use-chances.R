@@ -1,0 +1,62 @@
+# Predictions that are probabilities: of each class, and of surviving.
+
+# A class's probability has no interval in closed form, so its log odds are
+# taken to be normal.
+class_ends <- function(fit, latent, level) {
+  average <- family_of(fit$family)$average
+  odds <- function(p) stats::qlogis(within_unit(p))
+  centre <- average(latent, odds)
+  variance <- average(latent, function(p) (odds(p) - centre)^2)
+  for (change in cut_changes(fit, latent, odds)) {
+    variance <- variance + change^2
+  }
+  reach <- stats::qnorm((1 + level) / 2) * sqrt(variance)
+  lapply(c(-1, 1), function(side) 1 / (1 + exp(-centre - side * reach)))
+}
+
+# What each independent error in an ordinal fit's cuts does to a function of the
+# probabilities.
+cut_changes <- function(fit, latent, given) {
+  root <- fit$uncertainty[["cuts"]]
+  if (is.null(root)) {
+    return(list())
+  }
+  gaps <- cbind(latent$shape) - latent$mean
+  at <- function(move) {
+    given(ordinal_chances(gaps + rep(move, each = nrow(gaps))))
+  }
+  lapply(seq_len(ncol(root)), function(j) {
+    (at(nudge * root[, j]) - at(0)) / nudge
+  })
+}
+
+check_times <- function(family, type, times, spread) {
+  if (type != "survival") {
+    if (!is.null(times)) {
+      abort("`times` goes with `type = \"survival\"`.")
+    }
+    return(invisible())
+  }
+  if (!is.null(family$choose)) {
+    abort("`type = \"survival\"` is for times and other numbers, not classes.")
+  }
+  if (!is.numeric(times) || length(times) == 0 || !all(is.finite(times))) {
+    abort("`type = \"survival\"` needs `times`, a vector of finite numbers.")
+  }
+  if (spread) {
+    abort(
+      "`type = \"survival\"` has no `se.fit`, `interval` or `cov`: its ",
+      "probabilities allow for the curve's uncertainty already."
+    )
+  }
+}
+
+predict_survival <- function(fit, target, times) {
+  latent <- latent_at(fit, target$frame, noise = TRUE)
+  cdf <- family_of(fit$family)$cdf
+  below <- lapply(times, cdf, latent, target$weights %||% 1)
+  target$restore(matrix(
+    1 - unlist(below), length(latent$mean), length(times),
+    dimnames = list(NULL, as.character(times))
+  ))
+}
