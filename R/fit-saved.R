@@ -38,6 +38,8 @@ new_fit <- function(problem, result, state, design, call) {
     selection = result$selection, path = result$path, control = problem$control
   )
   fit$copies <- result$left_out
+  # Fits saved without this predict from cells that do not overlap.
+  fit$blend <- if (problem$method$local) TRUE
   uncertainty <- estimate_uncertainty(problem, theta, state)
   uncertainty$draws <- series_draws(problem, theta)
   rowless <- is_remote(problem$rows) || !problem$control$keep_data
@@ -236,6 +238,7 @@ problem_of <- function(fit, rows = NULL) {
   problem$n <- fit$nobs
   if (problem$method$local) {
     problem$plan <- with_terms(fit$posterior$plan)
+    problem$blend <- fit[["blend"]]
   }
   problem
 }

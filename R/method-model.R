@@ -79,7 +79,7 @@ model_at <- function(problem, theta) {
     method = problem$method$code,
     likelihood = problem$family$likelihood,
     plan = problem[["plan"]], neighbours = problem$control$neighbours,
-    jitter = problem$control$jitter,
+    jitter = problem$control$jitter, blend = problem[["blend"]],
     backend = problem$control$backend,
     threads = problem$threads
   )

@@ -101,7 +101,7 @@ SEXP call_vecchia_cells(SEXP model, SEXP request) {
   const Context *const ctx = get_context(model, 0, 0);
   Tree tree = get_tree(ctx, model, request);
   const int count = get_integer(request, "count", 1, tree.n);
-  const Cells cells = cells_of(ctx, &tree, count, x);
+  const Cells cells = cells_of(ctx, &tree, count, x, 0);
   Search *const search = search_new(ctx, &tree, count);
   int *const rows = new_integers(ctx, (size_t)count);
   SEXP out = PROTECT(Rf_allocMatrix(INTSXP, count, x.n));

@@ -80,6 +80,7 @@ SEXP call_vecchia_predict(SEXP model, SEXP rows, SEXP request) {
       .count = get_integer(request, "count", 1,
                            min_int(data.points.n, MOST_NEIGHBOURS)),
       .leave_out = get_flag(request, "leave_out"),
+      .blend = get_flag(model, "blend"),
       .basis = get_any_basis(request, &data)};
   const int n = targets.x.n;
   if (targets.anchors.n != n)

@@ -35,11 +35,12 @@ void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,
 
 /* Predictions at x, each from the `count` rows of its anchor's cell. `cross`
  * gives the covariances that involve x. With `leave_out`, point i does without
- * row i. `variance` may be NULL; `carried` has the basis's columns. */
+ * row i; otherwise cells may `blend`. `variance` may be NULL; `carried` has the
+ * basis's columns. */
 typedef struct {
   const Kernel *cross;
   Points x, anchors;
-  int count, leave_out;
+  int count, leave_out, blend;
   Basis basis;
   double *mean, *variance, *carried;
 } Targets;

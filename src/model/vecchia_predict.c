@@ -23,9 +23,14 @@ typedef struct {
 typedef struct {
   const Targets *targets;
   Cells cells;
-  int step;
+  int n, step;     /* members in all, and in a task */
+  double *results; /* for each member: its variance, mean and `carried` */
   Lane **lanes;
 } Job;
+
+static double *results_of(const Job *job, int member) {
+  return job->results + area(member, 2 + job->targets->basis.q);
+}
 
 static Lane *new_lane(const Context *ctx, const Kernel *kernel,
                       const Rows *rows, const Tree *tree,
@@ -74,7 +79,7 @@ static int place_of(const Patch *patch, int row) {
 }
 
 static void predict_point(const Targets *targets, const Lane *lane, int point,
-                          const double *k, double prior) {
+                          const double *k, double prior, double *out) {
   const Patch *const patch = lane->patch;
   const Simd *const simd = patch->ctx->simd;
   const int n = patch->n, padded = patch->padded;
@@ -93,18 +98,16 @@ static void predict_point(const Targets *targets, const Lane *lane, int point,
     share = simd->dot(n, c, v) / simd->dot(n, c, c);
     simd->combine(n, 1, v, -share, c, v);
   }
-  if (targets->variance)
-    targets->variance[point] = fmax(0, prior - simd->dot(n, v, v));
+  out[0] = targets->variance ? fmax(0, prior - simd->dot(n, v, v)) : 0;
   for (int j = 0; j <= targets->basis.q; j++) {
     const double *const alpha = lane->alphas + area(j, padded);
-    double *const out =
-        j == 0 ? targets->mean : targets->carried + area(j - 1, targets->x.n);
-    out[point] = simd->dot(n, k, alpha) - (own >= 0 ? share * alpha[own] : 0);
+    out[1 + j] = simd->dot(n, k, alpha) - (own >= 0 ? share * alpha[own] : 0);
   }
 }
 
-static void predict_tile(const Targets *targets, const Lane *lane, int n,
-                         const int *points) {
+static void predict_tile(const Job *job, const Lane *lane, int first, int n) {
+  const Targets *const targets = job->targets;
+  const int *const points = job->cells.members + first;
   const Points x = {lane->x, POINTS, n};
   for (int c = 0; c < lane->cross->d; c++)
     for (int i = 0; i < n; i++)
@@ -114,7 +117,7 @@ static void predict_tile(const Targets *targets, const Lane *lane, int n,
   const double *const k = kernel_fill(lane->tile, x, 0, lane->patch->n);
   for (int i = 0; i < n; i++)
     predict_point(targets, lane, points[i], k + area(i, lane->tile->ld),
-                  prior[i]);
+                  prior[i], results_of(job, first + i));
 }
 
 /* The cell of a member. */
@@ -135,7 +138,7 @@ static void predict_members(const Job *job, Lane *lane, int first, int end) {
     if (lane->cell != cell)
       enter_cell(job, lane, cell);
     if (!lane->failed)
-      predict_tile(job->targets, lane, n, job->cells.members + first);
+      predict_tile(job, lane, first, n);
     first += n;
   }
 }
@@ -145,16 +148,37 @@ static void predict_task(const void *data, int task, int lane) {
   const int first = task * job->step;
   const unsigned state = simd_flush_denormals();
   predict_members(job, job->lanes[lane], first,
-                  min_int(job->targets->x.n, first + job->step));
+                  min_int(job->n, first + job->step));
   simd_restore(state);
+}
+
+/* In the cells' order, so no sum depends on the threads or on other points. */
+static void add_shares(const Job *job) {
+  const Targets *const targets = job->targets;
+  const int n = targets->x.n;
+  for (int j = targets->variance ? 0 : 1; j < 2 + targets->basis.q; j++) {
+    double *const out = j == 0   ? targets->variance
+                        : j == 1 ? targets->mean
+                                 : targets->carried + area(j - 2, n);
+    memset(out, 0, (size_t)n * sizeof(double));
+    for (int i = 0; i < job->n; i++)
+      out[job->cells.members[i]] +=
+          job->cells.shares[i] * results_of(job, i)[j];
+  }
 }
 
 int vecchia_predict(const Context *ctx, const Kernel *kernel, const Rows *rows,
                     Tree *tree, const Targets *targets) {
-  const int n = targets->x.n, count = targets->count;
-  if (n == 0)
+  const int count = targets->count;
+  if (targets->x.n == 0)
     return 1;
-  Job job = {targets, cells_of(ctx, tree, count, targets->anchors), 0, NULL};
+  const Cells cells = cells_of(ctx, tree, count, targets->anchors,
+                               targets->blend && !targets->leave_out);
+  const int n = cells.starts[cells.n];
+  Job job = {.targets = targets,
+             .cells = cells,
+             .n = n,
+             .results = new_doubles(ctx, area(n, 2 + targets->basis.q))};
   const double flops =
       job.cells.n * (patch_flops(kernel, count) + search_flops(tree, count)) +
       (4.0 * count + kernel_flops(kernel)) * count * n;
@@ -179,5 +203,6 @@ int vecchia_predict(const Context *ctx, const Kernel *kernel, const Rows *rows,
   for (int lane = 0; lane < lanes; lane++)
     if (job.lanes[lane]->failed)
       return 0;
+  add_shares(&job);
   return 1;
 }

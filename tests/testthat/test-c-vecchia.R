@@ -156,3 +156,42 @@ test_that("with very many neighbours, predictions are the exact model's", {
     tolerance = 1e-9
   )
 })
+
+test_that("blended cells leave no seam, and are as near the exact model", {
+  set.seed(7)
+  rows <- c_rows(800, 2)
+  model <- c_model(rows$x)
+  along <- seq(-1, 1, length.out = 4000)
+  x <- cbind(1.5 * max(abs(rows$x)) * along, along / 2)
+  request <- vecchia_request(model, 1, x = x, variance = TRUE, basis = diag(2))
+  request$count <- 60
+  at <- function(blend, i = TRUE) {
+    request$x <- x[i, , drop = FALSE]
+    model$blend <- blend
+    do.call(cbind, .Call(C_vecchia_predict, model, rows, request))
+  }
+  blended <- at(TRUE)
+  plain <- at(FALSE)
+  kinks <- function(x) apply(abs(diff(x, differences = 2)), 2, max)
+  expect_lt(max(kinks(blended) / kinks(plain)), 0.02)
+  expect_identical(rbind(at(TRUE, 9), at(TRUE, 2001)), blended[c(9, 2001), ])
+  exact <- .Call(C_exact, model, rows, list(gradient = FALSE, posterior = TRUE))
+  exact <- do.call(cbind, .Call(C_predict, model, exact, request)[1:2])
+  errors <- function(x) colMeans((x[, 1:2] - exact)^2)
+  expect_lt(max(errors(blended) / errors(plain)), 1.05)
+})
+
+test_that("blending ends at a mass of tied rows, and in many inputs", {
+  set.seed(8)
+  for (d in c(1, 6)) {
+    rows <- c_rows(300, d)
+    rows$x[1:200, ] <- 0.3
+    model <- c_model(rows$x)
+    request <- vecchia_request(model, 1, x = rows$x[195:200, , drop = FALSE])
+    request$count <- 50
+    expect_equal(
+      .Call(C_vecchia_predict, replace(model, "blend", TRUE), rows, request),
+      .Call(C_vecchia_predict, model, rows, request)
+    )
+  }
+})

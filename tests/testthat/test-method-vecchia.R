@@ -150,3 +150,15 @@ test_that("a long series with gaps and two fast cycles is followed", {
   fit <- sgp_fit(t, truth(t) + rnorm(length(t), sd = 0.2))
   expect_lt(sqrt(mean((predict(fit, 1:55000) - truth(1:55000))^2)), 0.12)
 })
+
+test_that("a fit's map has no seams, unless it was saved with them", {
+  fit <- fit_as_given(y ~ a + b, rough_map(1500),
+    method = "vecchia", kernel = kernel_se(0.3, 1), noise = 1
+  )
+  line <- data.frame(a = seq(0, 1, length.out = 3000), b = 0.4)
+  kink <- function(fit) max(abs(diff(predict(fit, line), differences = 2)))
+  saved <- fit
+  saved$blend <- NULL
+  expect_lt(kink(fit), kink(saved) / 100)
+  expect_lt(kink(sgp_append(fit, rough_map(5))), kink(saved) / 100)
+})
