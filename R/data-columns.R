@@ -1,6 +1,6 @@
 # The form of a column: its `kind`, and its `units`, `width`, column `names`,
-# `levels` and labelled `codes` where it has them. New data are brought to the
-# fitted form.
+# `levels`, labelled `codes` and a place's `system` where it has them. New data
+# are brought to the fitted form.
 
 plain_value <- function(x) {
   if (inherits(x, "POSIXlt")) {
@@ -61,13 +61,15 @@ form_of <- function(x, label) {
       "column of numbers, categories, dates or times."
     )
   }
-  list(
+  form <- list(
     kind = kind, width = NCOL(x), names = colnames(x),
     units = if (kind == "duration") units(x),
     zone = if (kind == "date-time") attr(x, "tzone"),
     codes = if (inherits(x, "haven_labelled")) attr(x, "labels"),
     logical = is.logical(x), own_levels = levels(x), ordered = is.ordered(x)
   )
+  form$system <- system_of(x)
+  form
 }
 
 levels_of <- function(x) {
@@ -80,6 +82,9 @@ levels_of <- function(x) {
 
 # Brings a column of new data to a fitted form, or says why it cannot.
 conform <- function(x, form, label, source) {
+  if (!is.null(form[["system"]])) {
+    return(conform_place(x, form$system, label, source))
+  }
   x <- plain_value(x)
   if (is.logical(x) && all(is.na(x)) && form$kind != "factor") {
     return(missing_as(form, NROW(x)))
@@ -130,7 +135,10 @@ conform_width <- function(x, form, label, source) {
 
 missing_as <- function(form, n) {
   blank <- rep(if (form$kind == "factor") NA_character_ else NA_real_, n)
-  if (form$width > 1) matrix(blank, n, form$width) else as_form(blank, form)
+  if (form$width == 1) {
+    return(as_form(blank, form))
+  }
+  new_place(matrix(blank, n, form$width), form[["system"]])
 }
 
 # An expression such as as.numeric(g) must see the levels that it saw in the

@@ -107,6 +107,8 @@ input_names <- function(design) {
       form <- design$variables[[label]]$form
       paste0(label, if (form$kind == "factor") {
         form$levels[indicated(form)]
+      } else if (!is.null(form[["system"]])) {
+        space_names(form$system)
       } else if (form$width > 1) {
         form$names %||% seq_len(form$width)
       })
@@ -130,11 +132,19 @@ input_names <- function(design) {
   if (any(coded)) {
     attr(inputs, "indicators") <- c(indicators, vector("list", length(others)))
   }
+  attr(inputs, "places") <- input_places(design, names(inputs))
   if (length(others) || !is.null(design[["added"]])) {
     plain <- vapply(design[["plain"]], paste, "", collapse = ":")
     attr(inputs, "joint") <- which(names(inputs) %in% plain)
   }
   inputs
+}
+
+# For each input the label of its place or NA; or NULL if there is no place.
+input_places <- function(design, terms) {
+  systems <- lapply(design$variables, function(x) x$form[["system"]])
+  places <- names(Filter(length, systems))
+  if (any(terms %in% places)) places[match(terms, places)]
 }
 
 # The columns of the bars' slopes and groups follow those of the kernel's terms.
@@ -165,6 +175,7 @@ term_block <- function(labels, design, frame) {
     x <- .subset2(frame, label)
     if (form$kind != "factor") {
       check_finite(x, label, frame)
+      x <- in_space(x)
       return(if (isTRUE(form$clock)) clock_seconds(x) else as.double(x))
     }
     codes <- level_codes(x, form$levels, label)
@@ -191,7 +202,7 @@ linear_block <- function(design, part, frame, linear = design[[part]]) {
     x <- .subset2(frame, label)
     levels <- design$variables[[label]]$form$levels
     check_finite(x, label, frame)
-    if (is.null(levels)) unclass(x) else with_levels(x, levels, label)
+    if (is.null(levels)) unclass(in_space(x)) else with_levels(x, levels, label)
   })
   block <- explaining(
     paste("Could not build", c(

@@ -8,6 +8,7 @@ read_variables <- function(sources, data) {
     expr <- sources[[label]]$expr
     home <- sources[[label]]$home
     value <- plain_value(evaluate_variable(expr, label, data, home))
+    value <- read_place(value, label, "`data`")
     if (is.null(value) && label != shown_label(label)) {
       next
     }

@@ -84,13 +84,19 @@ find_column <- function(newdata, variable, label, source) {
   abort(
     source, " has no column ",
     enumerate(setdiff(variable$needs, names(newdata))),
-    ", which the fit needs. It has ", enumerate(as_utf8(names(newdata))), "."
+    ", which the fit needs. It has ", enumerate(as_utf8(names(newdata))), ".",
+    if (!is.null(variable$form$system$crs)) {
+      paste(
+        " Give sf points with their coordinate system, or fill a raster with",
+        "terra::interpolate() on one core."
+      )
+    }
   )
 }
 
 # Unnamed vectors and matrices are read by position.
 as_newdata <- function(design, newdata, source) {
-  newdata <- with_valid_names(newdata)
+  newdata <- with_valid_names(with_geometry(design, newdata))
   if (is.data.frame(newdata)) {
     return(newdata)
   }

@@ -73,7 +73,10 @@ leaf_node <- function(leaf, inputs, table, number) {
       c(type_code(leaf), sum(table$leaf < number), sum(scales), columns - 1)
     ),
     affine = leaf_affine(leaf, length(by_indicator(columns, inputs))),
-    constants = leaf[["constants"]]
+    constants = leaf[["constants"]],
+    scales = if (leaf$ard && sum(scales) < length(columns)) {
+      length_numbers(columns, inputs) - 1L
+    }
   )
   with_code_tables(node, leaf, columns, inputs)
 }
@@ -101,12 +104,18 @@ standardise_kernel <- function(kernel, inputs, x) {
     if (!isTRUE(leaf$centre) && !isTRUE(leaf$scale)) {
       return(leaf)
     }
-    moments <- unname(input_moments(x, leaf_columns(leaf, inputs), inputs))
+    columns <- leaf_columns(leaf, inputs)
+    moments <- unname(input_moments(x, columns, inputs))
     if (isTRUE(leaf$centre)) {
       leaf$centre <- moments[, 1]
     }
     if (isTRUE(leaf$scale)) {
+      # A place has one scale in every direction.
+      places <- attr(inputs, "places")[columns[by_indicator(columns, inputs)]]
       sd <- moments[, 2]
+      for (place in unique(places[!is.na(places)])) {
+        sd[places %in% place] <- sqrt(mean(sd[places %in% place]^2))
+      }
       # So large that a constant column changes nothing.
       size <- moments[, 3]
       leaf$scale <- ifelse(sd > 1e-15 * size & !is.na(sd), sd, 1e8 * (1 + size))
@@ -147,21 +156,46 @@ leaf_parameters <- function(leaf, columns, inputs) {
     if (role == "loading") {
       return(loading_parameters(leaf, given, columns))
     }
-    each <- role == "lengthscale" && leaf$ard
-    if (each) {
-      given <- shared_lengths(given, columns, inputs)
+    if (role == "lengthscale" && leaf$ard) {
+      return(length_parameters(given, columns, inputs))
     }
     list(
-      name = if (each) paste0(role, ".", inputs[columns]) else role,
-      role = rep(role, if (each) length(columns) else 1),
-      given = as.double(if (each) by_input(given, inputs[columns]) else given),
-      columns = if (each) as.list(columns) else list(columns)
+      name = role, role = role, given = as.double(given),
+      columns = list(columns)
     )
   })
   none <- list(
     name = character(), role = character(), given = numeric(), columns = list()
   )
   do.call(Map, c(list(c, none), parts))
+}
+
+# For each column, which of a leaf's length-scales it has. Those of a place
+# share one.
+length_numbers <- function(columns, inputs) {
+  places <- attr(inputs, "places")[columns]
+  if (is.null(places)) {
+    return(seq_along(columns))
+  }
+  first <- ifelse(is.na(places), seq_along(columns), match(places, places))
+  match(first, unique(first))
+}
+
+# The first column that has each length-scale.
+length_columns <- function(columns, inputs) {
+  columns[!duplicated(length_numbers(columns, inputs))]
+}
+
+length_parameters <- function(given, columns, inputs) {
+  first <- length_columns(columns, inputs)
+  places <- attr(inputs, "places")[first] %||% rep(NA, length(first))
+  names <- ifelse(is.na(places), inputs[first], places)
+  list(
+    name = paste0("lengthscale.", names),
+    role = rep("lengthscale", length(first)),
+    given = as.double(by_input(shared_lengths(given, first, inputs), names)),
+    columns = unname(split(columns, length_numbers(columns, inputs)))
+  )
 }
 
 loading_parameters <- function(leaf, given, columns) {
@@ -179,8 +213,8 @@ kernel_at <- function(kernel, compiled, values, inputs = NULL) {
     own <- which(compiled$leaf == number)
     parts <- split(unname(values[own]), compiled$role[own])
     if (leaf$ard && !is.null(attr(inputs, "indicators"))) {
-      at <- by_indicator(leaf_columns(leaf, inputs), inputs)
-      parts$lengthscale <- parts$lengthscale[at]
+      first <- length_columns(leaf_columns(leaf, inputs), inputs)
+      parts$lengthscale <- parts$lengthscale[by_indicator(first, inputs)]
     }
     leaf$parameters <- parts[names(leaf$parameters)]
     leaf

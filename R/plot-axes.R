@@ -83,13 +83,19 @@ is_mappable <- function(axes) {
 }
 
 axis_title <- function(axis) {
+  if (isTRUE(axis$form$system$globe)) {
+    return(c("Longitude", "Latitude")[axis$part])
+  }
   units <- axis$form$units
   paste0(axis$label, if (!is.null(units)) paste0(" (", units, ")"))
 }
 
 axis_positions <- function(axis, columns) {
   x <- input_values(axis, columns)
-  if (is_discrete(axis)) match(x, axis$levels) else as.double(x)
+  if (is_discrete(axis)) {
+    return(match(x, axis$levels))
+  }
+  east_of(axis[["west"]], as.double(x))
 }
 
 axis_values <- function(axis, positions) {
@@ -169,6 +175,10 @@ knot_positions <- function(scene, axis, knots) {
   design <- scene$fit$design
   if (is.null(knots) || is_discrete(axis)) {
     return(rep(NA_real_, NROW(knots)))
+  }
+  placed <- place_positions(scene, axis, knots)
+  if (!is.null(placed)) {
+    return(placed)
   }
   if (is_untransformed(design, axis)) {
     own <- which(names(design$inputs) == axis$column)

@@ -42,7 +42,7 @@ given_positions <- function(axis, values) {
     positions <- match(as.character(values), as.character(axis$levels))
     wanted <- enumerate(axis$levels, "or", "\"")
   } else {
-    form <- replace(axis$form, "width", 1)
+    form <- replace(axis$form, c("width", "system"), list(1, NULL))
     positions <- as.double(conform(values, form, axis$label, "`at`"))
     wanted <- "finite"
   }

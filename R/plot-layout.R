@@ -13,6 +13,10 @@ draw_panel <- function(panel, style, legend) {
     qq = draw_qq,
     path = draw_path
   )
+  if (panel$kind == "map") {
+    margins <- graphics::par("mar")
+    on.exit(restore_margins(margins))
+  }
   entries <- draw(panel, style)
   if (legend) {
     draw_legend(entries)
@@ -42,7 +46,7 @@ draw_pages <- function(panels, style, legend) {
   held <- held_lines(unique(unlist(rev(lapply(panels, `[[`, "held")))), style)
   panels <- lapply(panels, replace, "held", list(NULL))
   graphics::par(
-    mfrow = page_shape(min(n, 9)), mgp = c(2.3, 0.7, 0),
+    mfrow = page_shape(utils::head(panels, 9)), mgp = c(2.3, 0.7, 0),
     oma = c(1.2 * length(held), 0, 1.2 * shared + 2 * length(heading), 0),
     mar = c(3.6 + length(style$sub[1]), 3.6, 1.8 + 2 * length(style$main[1]), 1)
   )
@@ -55,7 +59,12 @@ draw_pages <- function(panels, style, legend) {
   }
 }
 
-page_shape <- function(n) {
+page_shape <- function(panels) {
+  n <- length(panels)
+  shapes <- unlist(lapply(panels, `[[`, "shape"))
+  if (length(shapes) == n) {
+    return(chart_page(n, shapes[1]))
+  }
   size <- graphics::par("din")
   shape <- if (n == 3 && max(size) < 1.5 * min(size)) {
     c(2, 2)

@@ -1,13 +1,21 @@
 # The fit over two inputs, in colour.
 
-map_panel <- function(scene, axes, style, size = 120) {
+# Unless the grid has a `size`, a chart has finer cells, which are square.
+map_panel <- function(scene, axes, style, size = NULL) {
+  frame <- map_frame(scene, axes, style)
   fit <- scene$fit
-  x <- place_axis(scene, axes[[1]], style, "x", margin = 0.02)
-  y <- place_axis(scene, axes[[2]], style, "y", margin = 0.02)
-  at <- list(x = even_positions(x, size), y = even_positions(y, size))
+  x <- frame$axes[[1]]
+  y <- frame$axes[[2]]
+  sizes <- c(size, size) %||% if (is.null(frame$shape)) {
+    c(120, 120)
+  } else {
+    pmin(pmax(round(200 * frame$shape^c(-0.5, 0.5)), 40), 1000)
+  }
+  at <- list(x = even_positions(x, sizes[1]), y = even_positions(y, sizes[2]))
   grid <- scene_grid(scene, list(x, y), expand.grid(at))
   panel <- list(
-    kind = "map", x = x, y = y, at = at, grid = grid,
+    kind = "map", x = x, y = y, at = at, grid = grid, chart = frame$chart,
+    shape = frame$shape,
     values = grid_predictions(scene, grid), title = response_title(fit),
     probability = !is.null(fit$design$classes),
     held = held_values(scene, names(axes))
@@ -74,10 +82,15 @@ draw_map <- function(panel, style) {
     abort("For a map, `col` must be two or more colours, from low to high.")
   }
   dots <- point_style(length(panel$points$x), style)
-  dots[c("col", "cex")] <- list("black", style[["cex"]] %||% 0.25)
-  margins <- graphics::par("mar")
-  graphics::par(mar = pmax(margins, c(0, 0, 0, 5.2)))
-  on.exit(restore_margins(margins))
+  dots[c("col", "cex")] <- list("black", style[["cex"]] %||% (0.6 * dots$cex))
+  if (mean && !is.null(panel$chart)) {
+    # They would be taken for the sites of the data.
+    panel[c("knots", "start")] <- NULL
+  }
+  graphics::par(mar = pmax(graphics::par("mar"), c(0, 0, 0, 5.2)))
+  if (!is.null(panel$shape)) {
+    shape_region(panel$shape)
+  }
   draw_frame(panel$x, panel$y, style, xaxs = "i", yaxs = "i", {
     draw_surface(panel, z, key$limits, colours, if (mean) panel$fade)
     if (!mean) {
@@ -145,9 +158,9 @@ draw_key <- function(key, colours, style) {
 # Stretches the coordinates with the plot region, so that later additions still
 # land where they should on the map.
 restore_margins <- function(margins) {
-  usr <- graphics::par("usr")
-  before <- diff(graphics::par("plt")[1:2])
+  usr <- matrix(graphics::par("usr"), 2)
+  before <- matrix(graphics::par("plt"), 2)
   graphics::par(mar = margins)
-  usr[2] <- usr[1] + diff(usr[1:2]) * diff(graphics::par("plt")[1:2]) / before
-  graphics::par(usr = usr)
+  rates <- rep(diff(usr) / diff(before), each = 2)
+  graphics::par(usr = c(usr + rates * (graphics::par("plt") - before)))
 }

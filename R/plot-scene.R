@@ -46,7 +46,7 @@ scene_of_knots <- function(fit) {
 # Always a value that occurs, since factor(x) would refuse any other.
 typical_value <- function(x) {
   if (is.matrix(x)) {
-    return(t(apply(x, 2, typical_value)))
+    return(new_place(t(apply(x, 2, typical_value)), system_of(x)))
   }
   x <- unname(x[!is.na(x)])
   if (kind_of(x) == "factor") {

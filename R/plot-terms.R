@@ -4,6 +4,12 @@
 # `values` that plot() returns.
 fit_panels <- function(scene, kind, inputs, style, level) {
   axes <- choose_axes(scene, inputs)
+  if (is.null(inputs) && kind != "slices") {
+    # A place has a map, whatever other inputs there are.
+    charts <- if (kind != "fit") place_charts(scene)
+    whole <- Find(function(chart) all(chart$axes %in% names(axes)), charts)
+    axes <- north_up(scene, axes[whole$axes %||% names(axes)])
+  }
   mapped <- is_mappable(axes) && is.null(scene[["by"]])
   if (kind == "slices" || (kind == "fit" && !mapped)) {
     return(slice_panels(scene, axes, style, level))
@@ -27,7 +33,8 @@ term_panels <- function(fit, view, kind, style, level) {
   if (kind == "fit" && length(groups) && setequal(groups, view$inputs)) {
     return(effect_panels(fit, groups, level))
   }
-  own <- !is.null(design[["added"]]) || length(design$terms) == 0
+  own <- !is.null(design[["added"]]) || length(design$terms) == 0 ||
+    !is.null(attr(design$inputs, "places"))
   if (!all(own, kind == "fit", is.null(view$inputs))) {
     return(fit_panels(viewed_scene(fit, view), kind, view$inputs, style, level))
   }
@@ -76,8 +83,9 @@ viewed_scene <- function(fit, view) {
   scene
 }
 
-# A map for each term in two continuous inputs, and a slice for each other
-# input. Where the kernel has none, those of the trend serve.
+# A map for each place and each term in two continuous inputs, and a slice for
+# each other input. Coordinates have a map of the uncertainty too. Where the
+# kernel has no input, those of the trend serve.
 function_panels <- function(scene, style, level) {
   design <- scene$fit$design
   axes_of <- function(labels) {
@@ -86,17 +94,20 @@ function_panels <- function(scene, style, level) {
     axes[setdiff(names(axes), scene$chosen)]
   }
   terms <- Filter(function(term) is.null(term$group), design[["added"]])
+  plain <- if (is.null(design[["added"]])) design$terms else design[["plain"]]
   sets <- Filter(length, lapply(c(
-    list(unlist(design[["plain"]])), lapply(terms, function(x) names(x$inputs))
+    list(unlist(plain)), lapply(terms, function(x) names(x$inputs))
   ), axes_of))
   if (length(sets) == 0) {
     labels <- setdiff(input_labels(design), group_labels(design))
     sets <- lapply(axes_of(labels), function(axis) scene$axes[axis$label])
   }
+  sets <- Filter(length, places_apart(scene, sets))
   mapped <- vapply(sets, is_mappable, NA) & is.null(scene[["by"]])
   sliced <- do.call(c, unname(sets[!mapped]))
   maps <- lapply(unname(sets[mapped]), function(axes) {
-    fit_panels(scene, "mean", names(axes), style, level)
+    kind <- if (is.null(chart_of(scene, axes))) "mean" else "fit"
+    fit_panels(scene, kind, names(axes), style, level)
   })
   c(do.call(c, maps), if (length(sliced)) {
     slice_panels(scene, sliced[!duplicated(names(sliced))], style, level)

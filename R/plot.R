@@ -7,6 +7,7 @@
 #'   and otherwise `"slices"`. A formula with [terms][sgp_terms] has a panel for
 #'   each, and its slices are the population's, unless `by` or `at` names a
 #'   group. A [time series][sgp_series] has its past and a fan of its future.
+#'   A [place][sgp_sphere] has both maps, and the other inputs slices.
 #' * `"terms"`: a time series' level with the trend, its seasons and its memory.
 #' * `"groups"`: each group's [effects][sgp_groups] in order of size, with their
 #'   intervals; at most 200 levels, evenly spaced in that order.
@@ -17,9 +18,12 @@
 #'   classes are normal approximations on the logit scale.
 #' * `"mean"`, `"sd"`: a map over two continuous inputs of the response's
 #'   posterior mean, or of the latent function's standard deviation (on the link
-#'   scale), with contours and the starting and final knots. The mean fades
-#'   where there are no data. Several classes have a map of each probability,
-#'   and one of their root mean square standard deviation.
+#'   scale), with the starting and final knots, and contours unless it is very
+#'   rough. The mean fades where there are no data. Several classes have a map
+#'   of each probability, and one of their root mean square standard deviation.
+#'   Coordinates have north up and their true aspect, unless you give `asp`, and
+#'   knots on the `"sd"` map only. They are places, and inputs named like `lon`
+#'   and `lat`, `east` and `north`, or `x` and `y`, whose values suit that.
 #' * `"residuals"`, `"qq"`: residuals against predictions, or against normal
 #'   quantiles. All are leave-one-out (see [sgp_loo()]), and standard normal if
 #'   the model is right. For `gaussian()` they are standardised, and for the

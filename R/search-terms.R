@@ -201,7 +201,8 @@ propose_season <- function(found) {
   for (i in which(table$role == "period")) {
     y <- without_cycle(x[, table$columns[[i]]] / found$theta$values[[i]], y)
   }
-  numbers <- is.na(input_factors(problem$design))
+  numbers <- is.na(input_factors(problem$design)) &
+    is.na(attr(problem$design$inputs, "places") %||% NA)
   columns <- which(problem$scales$spread > 0 & numbers)
   peak <- strongest_cycle(x, without_inputs(x, y), columns, seasons$cycles)
   spare <- (peak$surprise %||% -Inf) - seasons$surprise

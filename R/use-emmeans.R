@@ -114,6 +114,11 @@ grid_moments <- function(fit, grid) {
   for (name in intersect(names(grid), names(design$columns))) {
     grid[[name]] <- as_form(grid[[name]], design$columns[[name]])
   }
+  # And that of a place.
+  for (name in intersect(names(grid), geometry_label(design))) {
+    system <- design$variables[[name]]$form$system
+    grid[[name]] <- new_place(grid[[name]], system)
+  }
   computed <- function(label) !is.null(design$variables[[label]]$expr)
   labels <- Filter(computed, design$offsets)
   offsets <- .subset(read_newdata(design, grid, labels), labels)

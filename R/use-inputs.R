@@ -18,6 +18,7 @@ split_columns <- function(columns) {
       return(list(list(label = column, column = column)))
     }
     suffixes <- if (ncol(x) == 1) "" else colnames(x) %||% seq_len(ncol(x))
+    suffixes <- paste0(if (!is.null(system_of(x))) ".", suffixes)
     lapply(seq_len(ncol(x)), function(j) {
       list(label = paste0(column, suffixes[j]), column = column, part = j)
     })
@@ -106,6 +107,9 @@ knot_columns <- function(fit) {
 
 # The inverse of term_block(), for one variable.
 decode_block <- function(block, form) {
+  if (!is.null(form[["system"]])) {
+    return(from_space(block, form$system))
+  }
   if (form$kind != "factor") {
     colnames(block) <- form$names
     return(if (form$width > 1) block else as_form(block[, 1], form))

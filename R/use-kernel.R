@@ -61,6 +61,7 @@ sgp_prior <- function(kernel, x, nsim = 1, mean = 0) {
 read_points <- function(x, x2) {
   frame <- as_columns(x, "`x`")
   labels <- names(frame)
+  frame[] <- Map(read_place, frame, labels, "`x`")
   variables <- lapply(stats::setNames(nm = labels), function(label) {
     form <- form_of(frame[[label]], label)
     if (form$kind == "factor") {

@@ -140,7 +140,7 @@ predict_values <- function(fit, target, type, interval, level, listed, cov) {
   if (!listed) {
     return(values)
   }
-  c(list(fit = values), prediction_errors(fit, target, latent, cov))
+  as_layers(c(list(fit = values), prediction_errors(fit, target, latent, cov)))
 }
 
 # Binds a prediction and its two ends; with a layer for each of several classes.

@@ -71,7 +71,8 @@ describe_fit <- function(fit) {
     }, unique(unlist(fit$design$terms))),
     prior = !is.null(fit[["prior"]]), kernel = fit$kernel,
     nobs = rows_given(fit),
-    inputs = ncol(fit$knots) - length(bar_inputs(fit$design)),
+    inputs = max(length_numbers(seq_len(ncol(fit$knots)), fit$design$inputs)) -
+      length(bar_inputs(fit$design)),
     knots = if (has_knots(fit)) nrow(fit$knots),
     neighbours = fit$posterior[["plan"]]$count,
     coefficients = coef.sgp_fit(fit),

@@ -1,7 +1,8 @@
 #' sparsegp: fast exact and sparse Gaussian processes
 #'
 #' [sgp_fit()] fits a Gaussian process as [lm()] fits a line: from a formula,
-#' with nothing to tune. `vignette("sparsegp")` shows a first fit.
+#' with nothing to tune. `vignette("sparsegp")` shows a first fit, and
+#' `vignette("maps")` one to [places][sgp_sphere].
 #' [sgp_terms] has random effects, and terms that add.
 #' [sgp_series] has forecasts.
 #'

@@ -12,7 +12,11 @@ bind_frames <- function(frames) {
 bind_columns <- function(columns) {
   first <- columns[[1]]
   if (NCOL(first) > 1 || all(vapply(columns, is.matrix, NA))) {
-    return(do.call(rbind, lapply(columns, unclass)))
+    stacked <- do.call(rbind, lapply(columns, unclass))
+    # A place keeps its coordinate system.
+    kept <- if (inherits(first, "sgp_place")) c("system", "class")
+    attributes(stacked)[kept] <- attributes(first)[kept]
+    return(stacked)
   }
   if (!is.factor(first)) {
     return(do.call(c, lapply(columns, function(x) {

@@ -70,6 +70,7 @@ Draws the fitted function, its residuals or its search, in base graphics.
 and otherwise \code{"slices"}. A formula with \link[=sgp_terms]{terms} has a panel for
 each, and its slices are the population's, unless \code{by} or \code{at} names a
 group. A \link[=sgp_series]{time series} has its past and a fan of its future.
+A \link[=sgp_sphere]{place} has both maps, and the other inputs slices.
 \item \code{"terms"}: a time series' level with the trend, its seasons and its memory.
 \item \code{"groups"}: each group's \link[=sgp_groups]{effects} in order of size, with their
 intervals; at most 200 levels, evenly spaced in that order.
@@ -80,9 +81,12 @@ several classes one for each class, with confidence bands only. Those of
 classes are normal approximations on the logit scale.
 \item \code{"mean"}, \code{"sd"}: a map over two continuous inputs of the response's
 posterior mean, or of the latent function's standard deviation (on the link
-scale), with contours and the starting and final knots. The mean fades
-where there are no data. Several classes have a map of each probability,
-and one of their root mean square standard deviation.
+scale), with the starting and final knots, and contours unless it is very
+rough. The mean fades where there are no data. Several classes have a map
+of each probability, and one of their root mean square standard deviation.
+Coordinates have north up and their true aspect, unless you give \code{asp}, and
+knots on the \code{"sd"} map only. They are places, and inputs named like \code{lon}
+and \code{lat}, \code{east} and \code{north}, or \code{x} and \code{y}, whose values suit that.
 \item \code{"residuals"}, \code{"qq"}: residuals against predictions, or against normal
 quantiles. All are leave-one-out (see \code{\link[=sgp_loo]{sgp_loo()}}), and standard normal if
 the model is right. For \code{gaussian()} they are standardised, and for the

@@ -7,7 +7,8 @@
 \title{sparsegp: fast exact and sparse Gaussian processes}
 \description{
 \code{\link[=sgp_fit]{sgp_fit()}} fits a Gaussian process as \code{\link[=lm]{lm()}} fits a line: from a formula,
-with nothing to tune. \code{vignette("sparsegp")} shows a first fit.
+with nothing to tune. \code{vignette("sparsegp")} shows a first fit, and
+\code{vignette("maps")} one to \link[=sgp_sphere]{places}.
 \link{sgp_terms} has random effects, and terms that add.
 \link{sgp_series} has forecasts.
 }

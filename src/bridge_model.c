@@ -9,13 +9,15 @@
 /* A node is an integer vector: for a sum or product its type and two
  * children; for a leaf its type, first parameter, number of length-scales and
  * columns. All count from zero. A linear leaf or an effect may have the
- * attribute "affine", and a leaf on codes has "counts" and perhaps "table". */
+ * attribute "affine", and a leaf on codes has "counts" and perhaps "table". If
+ * some columns share a length-scale, "scales" says which each has. */
 enum { NODE_HEAD = 3 };
 
 static int leaf_is_sound(const Kernel *kernel, const KernelNode *node) {
   const int scaled = node->type <= KERNEL_PERIODIC;
   const int shaped = node->type == KERNEL_RQ || node->type == KERNEL_PERIODIC;
-  const int ard = node->type <= KERNEL_RQ && node->n_scales == node->n_columns;
+  const int ard = node->type <= KERNEL_RQ &&
+                  (node->scale_of || node->n_scales == node->n_columns);
   for (int c = 0; c < node->n_columns; c++)
     if (node->columns[c] < 0 || node->columns[c] >= kernel->d)
       return 0;
@@ -72,6 +74,20 @@ static void get_levels(SEXP code, KernelNode *node) {
   node->table = REAL_RO(table);
 }
 
+static const int *get_scale_of(SEXP code, const KernelNode *node) {
+  SEXP scales = Rf_getAttrib(code, Rf_install("scales"));
+  if (Rf_isNull(scales))
+    return NULL;
+  if (TYPEOF(scales) != INTSXP || XLENGTH(scales) != node->n_columns ||
+      node->n_columns == 0 || node->type > KERNEL_RQ)
+    reject("kernel");
+  const int *const own = INTEGER_RO(scales);
+  for (int c = 0; c < node->n_columns; c++)
+    if (own[c] < 0 || own[c] >= node->n_scales)
+      reject("kernel");
+  return own;
+}
+
 KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
   if (TYPEOF(code) != INTSXP || XLENGTH(code) < NODE_HEAD ||
       XLENGTH(code) > INT_MAX / 4)
@@ -91,6 +107,7 @@ KernelNode get_node(const Kernel *kernel, SEXP code, int index) {
   node.n_scales = field[2];
   node.n_columns = (int)XLENGTH(code) - NODE_HEAD;
   node.columns = field + NODE_HEAD;
+  node.scale_of = get_scale_of(code, &node);
   SEXP constants = Rf_getAttrib(code, Rf_install("constants"));
   if (TYPEOF(constants) == REALSXP && XLENGTH(constants) <= INT_MAX) {
     node.constants = REAL_RO(constants);

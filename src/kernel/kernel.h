@@ -47,6 +47,7 @@ typedef struct {
   int left, right;
   int first, n_scales, n_columns;
   const int *columns;
+  const int *scale_of;     /* NULL, or each column's length-scale, from zero */
   const double *constants; /* of a series leaf: see series.h */
   int n_constants;
   const double *affine; /* NULL, or the columns' centres, then scales */

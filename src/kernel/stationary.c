@@ -8,7 +8,7 @@
 static const double TURN = 6.283185307179586477;
 
 static int scale_index(const KernelNode *node, int c) {
-  return node->n_scales > 1 ? 1 + c : 1;
+  return 1 + (node->scale_of ? node->scale_of[c] : node->n_scales > 1 ? c : 0);
 }
 
 static int shape_index(const KernelNode *node) { return 1 + node->n_scales; }
