@@ -87,14 +87,6 @@ noise_excess <- function(problem, state) {
   if (isTRUE(excess > 0)) excess else 1
 }
 
-scale_noise <- function(problem, theta, factor, open = problem$free) {
-  at <- which(problem$layout$names == "noise" & open)
-  theta$values[at] <- theta$values[at] * factor
-  at <- which(problem$layout$names == "noise.(Intercept)" & open)
-  theta$values[at] <- theta$values[at] + log(factor)
-  theta
-}
-
 # With less noise than the knots miss, the first steps would head for no signal.
 allow_for_knots <- function(problem, theta) {
   if (!problem$method$bound || problem$method$iterative) {

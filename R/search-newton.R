@@ -29,8 +29,7 @@ follow_scores <- function(problem, theta, state, maxit, rule) {
   for (step in 0:maxit) {
     slope <- packing$pull_back(state$gradient)
     curvature <- score_curvature(problem, packing, scores)
-    curvature[!exact, !exact] <-
-      Reduce(corrected, secants, curvature[!exact, !exact])
+    curvature[!exact, !exact] <- learnt(curvature[!exact, !exact], secants)
     stuck <- par <= packing$lower & slope < 0 | par >= packing$upper & slope > 0
     shift <- numeric(packing$size)
     shift[exact] <- bounded_step(curvature[exact, exact], slope[exact], Inf)
@@ -92,6 +91,19 @@ score_curvature <- function(problem, packing, scores) {
     return(curvature)
   }
   curvature + multiple_of(problem) * crossprod(problem$prior$root %*% map)
+}
+
+# One wild row's score overstates the curvature in every direction, so the last
+# step sets its scale too (Oren and Luenberger 1974).
+learnt <- function(curvature, secants) {
+  for (last in utils::tail(secants, 1)) {
+    step <- last[, 1]
+    ratio <- sum(step * last[, 2]) / sum(step * curvature %*% step)
+    if (isTRUE(ratio > 0 && ratio < 1 / 2)) {
+      curvature <- curvature * 2 * ratio
+    }
+  }
+  Reduce(corrected, secants, curvature)
 }
 
 # A `secant` is a step, beside the fall in the slope along it.

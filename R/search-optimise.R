@@ -28,10 +28,19 @@ optimise <- function(problem, theta, move = integer(),
     theta$values[at] <- 10 * theta$values[at]
     return(optimise(problem, theta, move, maxit, tolerance, goal))
   }
-  if (has_scores(problem, theta, first)) {
-    return(follow_scores(problem, theta, first, maxit, rule))
+  if (!has_scores(problem, theta, first)) {
+    return(follow_optim(problem, theta, move, first, maxit, rule))
   }
-  follow_optim(problem, theta, move, first, maxit, rule)
+  # A thinner rung may have missed the few close rows that show the noise, and
+  # from far too little Newton's steps only double it.
+  excess <- (first[["quadratic"]] %||% 0) / problem$n
+  if (excess > ladder$growth) {
+    louder <- scale_noise(problem, theta["values"], ladder$growth * excess)
+    if (value_at(problem, louder) > first$value + 1) {
+      return(optimise(problem, louder, move, maxit, tolerance, goal))
+    }
+  }
+  follow_scores(problem, theta, first, maxit, rule)
 }
 
 # The `value` is the `objective`'s merit(), and `densities` are its rows' parts.
@@ -122,6 +131,14 @@ inside_lbfgsb <- function() {
     }
   }
   FALSE
+}
+
+scale_noise <- function(problem, theta, factor, open = problem$free) {
+  at <- which(problem$layout$names == "noise" & open)
+  theta$values[at] <- theta$values[at] * factor
+  at <- which(problem$layout$names == "noise.(Intercept)" & open)
+  theta$values[at] <- theta$values[at] + log(factor)
+  theta
 }
 
 # An exact model's jitter acts as noise that the fit does not report, so a

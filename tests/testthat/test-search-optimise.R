@@ -51,3 +51,12 @@ test_that("a failed line search has converged only if the slope is flat", {
   theta$values[["noise"]] <- 1
   expect_identical(optimise(problem, theta)$status, "stalled")
 })
+
+test_that("Newton's steps come back soon from far too little noise", {
+  data <- sine_data(3000)
+  fit <- sgp_fit(y ~ x, data,
+    method = "vecchia", kernel = kernel_se(0.3, 1), noise = 1e-9
+  )
+  expect_equal(sigma(fit), 0.1, tolerance = 0.05)
+  expect_lt(fit$convergence$evaluations, 20)
+})
