@@ -25,8 +25,7 @@ search_auto <- function(problem, knots) {
   }
   problem$free_knots <- problem$free_knots && current$m < knots$distinct
   set_stage(problem, "optimise")
-  # More of the cheap steps, if they spare dear ones on all the rows.
-  batched <- uses_batches(problem, ladder$growth * max(100, current$m))
+  batched <- is_additive(problem$method) && has_many_rows(problem, current$m)
   result <- if (isTRUE(current$plain)) {
     optimise(problem, current$theta,
       tolerance = problem$control$tolerance %||% (slight_gain / problem$n)
@@ -42,6 +41,9 @@ search_auto <- function(problem, knots) {
   result
 }
 
+# Whether more cheap steps on samples spare dear ones on all the rows.
+has_many_rows <- function(problem, m) problem$n >= ladder$growth * early_rows(m)
+
 # Growth starts where plain knots do not miss much. If they miss next to nothing
 # it ends there too, unless the rows are so many that fewer knots, well placed,
 # are cheaper.
@@ -53,8 +55,7 @@ first_round <- function(problem, most, knots) {
   while (!is_noiseless(problem, theta)) {
     theta$knots <- spread_knots(problem, theta, m)
     missed <- missed_share(problem, theta)
-    if (missed < negligible(problem, m, knots) &&
-      problem$n <= ladder$most_rows) {
+    if (missed < negligible(problem, m, knots) && !has_many_rows(problem, m)) {
       return(list(
         theta = theta, m = m, initial = theta$knots, complete = TRUE,
         plain = TRUE

@@ -68,6 +68,7 @@ choose_groups <- function(problem) {
   ))
   rung <- with_kernel(rung_of(view, NULL, ladder$rows), kernel)
   found <- race(rung, scan_scales(rung, list(values = unit_values(rung))))
-  found <- choose_terms(found, c("group", smooth_kinds))$rough
-  if (!is.null(found$problem$layout[["groups"]])) found
+  if (!is_leaf(choose_terms(found, "group")$rough$problem$kernel)) {
+    choose_terms(found, c("group", smooth_kinds))$rough
+  }
 }
