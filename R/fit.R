@@ -34,6 +34,7 @@
 #' `start`, the fit starts from [kernel_se()] and adds the terms that the data
 #' call for: up to three seasons, a linear term, a rough Matern term, and
 #' [kernel_white()]. The last two need an exact or a nearest-neighbour fit.
+#' Rows that share a place or a time may get an effect of their own, `shared`.
 #' `print()` says what was chosen. The added terms' coefficients come last in
 #' [coef()], with prefixes. `kernel = fit$kernel` or `start = coef(fit)` gives
 #' the same model again.

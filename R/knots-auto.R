@@ -25,13 +25,15 @@ search_auto <- function(problem, knots) {
   }
   problem$free_knots <- problem$free_knots && current$m < knots$distinct
   set_stage(problem, "optimise")
-  batched <- is_additive(problem$method) && has_many_rows(problem, current$m)
+  batched <- uses_batches(problem, current$m)
+  # Knots that miss next to nothing gain nothing from dear steps.
   result <- if (isTRUE(current$plain)) {
-    optimise(problem, current$theta,
-      tolerance = problem$control$tolerance %||% (slight_gain / problem$n)
-    )
+    hold_knots(problem, current$theta, slight_gain)
+  } else if (all(current$complete, batched, problem$n <= ladder$most_rows)) {
+    hold_knots(problem, current$theta)
   } else {
-    finish_knots(problem, current$theta, batched && !current$complete)
+    rough <- batched && !current$complete && has_many_rows(problem, current$m)
+    finish_knots(problem, current$theta, rough)
   }
   result$initial <- initial
   capped <- all(paid, !current$complete, current$m == most)

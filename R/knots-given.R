@@ -45,13 +45,24 @@ finish_knots <- function(problem, theta, rough) {
     evaluation_flops(problem, m) < relocation$flops) {
     result <- relocate_knots(problem, result)
   }
-  loose <- stopping_rule(problem, m, TRUE)$tolerance > slight_gain / problem$n
-  if (loose) settle_values(result) else result
+  if (stopping_rule(problem, m, TRUE)$tolerance <= slight_gain / problem$n) {
+    return(result)
+  }
+  if (problem$n > ladder$most_rows || !is_additive(problem$method)) {
+    return(settle_values(result))
+  }
+  hold_knots(problem, result$theta)
 }
 
-# Moving knots stop early, but the trend and the noise have narrow limits, and
-# must be at their best. Their curvatures are known, so one of Newton's steps
-# does that.
+# The values alone, until steps gain less than this.
+hold_knots <- function(problem, theta, gain = 1 / 2) {
+  tolerance <- problem$control$tolerance %||% (gain / problem$n)
+  optimise(problem, theta, tolerance = tolerance)
+}
+
+# Moving knots stop early. Even where it is too dear to finish all the values,
+# the trend and the noise have narrow limits, and must be at their best. Their
+# curvatures are known, so one of Newton's steps does that.
 settle_values <- function(result) {
   problem <- result$problem
   layout <- problem$layout

@@ -14,6 +14,7 @@
 #   prior        see method-prior.R; NULL for maximum likelihood
 #   design, settings   what it was made from
 #   shuffle, size, multiple   see method-thin.R
+#   opening      what the search's first rung found: see opening_of()
 
 new_problem <- function(rows, reference, design, settings) {
   n <- if (is_remote(rows)) rows$n else row_count(rows)

@@ -21,7 +21,10 @@
 #' `predict(type = "link", cov = TRUE)`. With `type = "response"`, emmeans takes
 #' the inverse link of those, which is the posterior median where
 #' [predict()][predict.sgp_fit] gives the mean. A fit to several classes is an
-#' error.
+#' error. Nuisance factors are averaged over the whole grid, so they save no
+#' work, and cannot go with `emtrends()`. `vcov.` is an error and `submodel` is
+#' unavailable. `joint_tests()` tests interactions among up to five inputs; give
+#' it `cov.reduce = range` to span the data.
 #'
 #' @section boot:
 #' `boot::cv.glm(data, fit)` works for a fit from a formula that kept its rows.

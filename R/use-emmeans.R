@@ -36,8 +36,9 @@ emm_basis.sgp_fit <- function(object, trms, xlev, grid, ...) {
   at <- grid_moments(fit, grid)
   hook <- function(object, ...) mend_grid(object, fit, grid, at$offset)
   misc <- emmeans::.std.link.labels(family(fit), list(postGridHook = hook))
-  if (fit$family$family == "power") {
-    misc$tran <- stats::power(family_of(fit$family)$power)
+  power <- family_of(fit$family)[["power"]]
+  if (!is.null(power)) {
+    misc$tran <- stats::power(power)
   }
   list(
     X = diag(nrow(grid)), bhat = at$mean, nbasis = matrix(NA), V = at$cov,
