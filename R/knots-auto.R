@@ -25,22 +25,26 @@ search_auto <- function(problem, knots) {
   }
   problem$free_knots <- problem$free_knots && current$m < knots$distinct
   set_stage(problem, "optimise")
-  batched <- uses_batches(problem, current$m)
-  # Knots that miss next to nothing gain nothing from dear steps.
-  result <- if (isTRUE(current$plain)) {
-    hold_knots(problem, current$theta, slight_gain)
-  } else if (all(current$complete, batched, problem$n <= ladder$most_rows)) {
-    hold_knots(problem, current$theta)
-  } else {
-    rough <- batched && !current$complete && has_many_rows(problem, current$m)
-    finish_knots(problem, current$theta, rough)
-  }
+  result <- finish_round(problem, current)
   result$initial <- initial
   capped <- all(paid, !current$complete, current$m == most)
   result$selection <- list(
     type = "auto", max = knots$max, stopped = if (capped) "max" else "converged"
   )
   result
+}
+
+# The top rung. Knots that miss next to nothing gain nothing from dear steps.
+finish_round <- function(problem, round) {
+  batched <- uses_batches(problem, round$m)
+  if (isTRUE(round$plain)) {
+    return(hold_knots(problem, round$theta, slight_gain))
+  }
+  if (all(round$complete, batched, problem$n <= ladder$most_rows)) {
+    return(hold_knots(problem, round$theta))
+  }
+  rough <- all(batched, !round$complete, has_many_rows(problem, round$m))
+  finish_knots(problem, round$theta, rough)
 }
 
 # Whether more cheap steps on samples spare dear ones on all the rows.

@@ -29,29 +29,36 @@ moving_knots <- function(problem, theta) {
 finish_knots <- function(problem, theta, rough) {
   m <- nrow(theta$knots)
   move <- moving_knots(problem, theta)
-  if (rough && !is_additive(problem$method)) {
-    theta <- climb(problem, theta, batch_rows(m), move)
-  } else if (rough && uses_batches(problem, m)) {
-    steps <- if (length(move)) batches$keep else batches$judge
-    theta <- follow_batches(problem, theta, move, steps)
-    theta <- judge_knots(problem, theta)$theta
-  }
-  result <- optimise(problem, theta, move)
+  additive <- is_additive(problem$method)
+  result <- optimise(
+    problem, if (rough) climb_knots(problem, theta, move) else theta, move
+  )
   if (problem$control$maxit == 0 || length(move) == 0) {
     return(result)
   }
-  gaussian <- problem$method$bound && is_additive(problem$method)
-  if (gaussian && !is_remote(problem$rows) &&
-    evaluation_flops(problem, m) < relocation$flops) {
+  small <- evaluation_flops(problem, m) < relocation$flops
+  if (all(problem$method$bound, additive, small, !is_remote(problem$rows))) {
     result <- relocate_knots(problem, result)
   }
   if (stopping_rule(problem, m, TRUE)$tolerance <= slight_gain / problem$n) {
-    return(result)
+    result
+  } else if (additive && problem$n <= ladder$most_rows) {
+    hold_knots(problem, result$theta)
+  } else {
+    settle_values(result)
   }
-  if (problem$n > ladder$most_rows || !is_additive(problem$method)) {
-    return(settle_values(result))
+}
+
+climb_knots <- function(problem, theta, move) {
+  m <- nrow(theta$knots)
+  if (!is_additive(problem$method)) {
+    return(climb(problem, theta, batch_rows(m), move))
   }
-  hold_knots(problem, result$theta)
+  if (!uses_batches(problem, m)) {
+    return(theta)
+  }
+  steps <- if (length(move)) batches$keep else batches$judge
+  judge_knots(problem, follow_batches(problem, theta, move, steps))$theta
 }
 
 # The values alone, until steps gain less than this.

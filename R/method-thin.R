@@ -19,12 +19,6 @@ value_order <- function(rows) {
   do.call(order, lapply(seq_len(ncol(key)), function(j) key[, j]))
 }
 
-row_keys <- function(rows, ...) {
-  cbind(
-    rows$x, rows$y, rows$limits, rows$offset, rows$trend, rows$log_noise, ...
-  )
-}
-
 # A random order of the rows, by their values and not their positions.
 shuffled <- function(rows) {
   value_order(rows)[order(private_uniform(row_count(rows), stream = 11))]
@@ -45,6 +39,9 @@ drawn_rows <- function(problem, size, draw = 0) {
 least_thinning <- 1.5
 
 is_thinner <- function(problem, size) least_thinning * size < problem$n
+
+# The same gain for a sample of terms as for that many rows by themselves.
+multiple_of <- function(problem) problem[["multiple"]] %||% 1
 
 # Some of the rows, as a problem in their own right.
 thin_subset <- function(problem, theta, size, draw = 0) {

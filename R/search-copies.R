@@ -3,21 +3,6 @@
 # prior can hold. A white term would take the noise's place, but claim that a
 # new row at a fitted input is a copy too. So the search uses the distinct rows.
 
-# One column is enough to clear most data.
-may_repeat <- function(rows) ncol(rows$x) > 0 && anyDuplicated(rows$x[, 1]) > 0
-
-# For each row, the one that stands for its copies: that of most weight,
-# whatever the rows' order.
-originals <- function(rows) {
-  first <- order(-rep_len(rows$weights %||% 1, row_count(rows)))
-  codes <- row_codes(row_keys(rows))
-  first[match(codes, codes[first])]
-}
-
-distinct_rows <- function(rows) {
-  take_rows(rows, originals(rows) == seq_len(row_count(rows)))
-}
-
 # The originals() of rows that were copied; or NULL if repeats merely happen to
 # agree. Rounded responses do that at a few values, while many others differ.
 copied_rows <- function(problem) {

@@ -52,13 +52,6 @@ has_own_effects <- function(x, y, spread) {
   sum(excess(1)) > margin_of(excess(1)) && sum(own) > -margin_of(own)
 }
 
-group_proposal <- function(inputs) {
-  function(found) {
-    trial <- new_trial(found, shared_term(inputs))
-    with_rescan(trial, found, replicates$surcharge)
-  }
-}
-
 # Neighbours cannot hold crossed groups, or see them. So for knots, groups are
 # sought on a subset of whole levels. Returns its candidate if it has any.
 choose_groups <- function(problem) {

@@ -7,9 +7,6 @@ rung_of <- function(problem, theta, size, draw = 0) {
   if (is.null(thin)) problem else thin(problem, theta, size, draw)
 }
 
-# The same gain for a sample of terms as for that many rows by themselves.
-multiple_of <- function(problem) problem[["multiple"]] %||% 1
-
 # Optimises well enough to compare with a price, or to start the next rung.
 rough_fit <- function(problem, theta, move = integer(), goal = -Inf) {
   optimise(problem, theta, move,

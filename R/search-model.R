@@ -36,7 +36,7 @@ choose_model <- function(problem) {
   open <- may_be_local(problem)
   start <- problem$method$start
   given <- !anyNA(problem$given[problem$layout$positive])
-  if (is.null(start) && !open && given) {
+  if (all(is.null(start), !open, given)) {
     start <- function(problem) list(values = unit_values(problem))
   }
   if (!is.null(start)) {
@@ -53,6 +53,12 @@ choose_model <- function(problem) {
   if (!identical(problem$kernel, found$problem$kernel)) {
     problem <- with_kernel(problem, found$problem$kernel)
   }
+  note_unused_ranges(problem)
+  problem$opening <- opening_of(problem, found)
+  problem
+}
+
+note_unused_ranges <- function(problem) {
   for (name in names(problem$settings$prior)) {
     if (!length(named_values(problem$layout, name))) {
       inform(
@@ -61,8 +67,6 @@ choose_model <- function(problem) {
       )
     }
   }
-  problem$opening <- opening_of(problem, found)
-  problem
 }
 
 # The candidates of choose_terms(). Only a `fine` method can hold every kind.

@@ -23,49 +23,28 @@ optimise <- function(problem, theta, move = integer(),
   )
   first <- evaluate(problem, theta, gradient = TRUE) %||% abort_overflow()
   note_evaluation(problem)
-  if (hides_noise(problem, first)) {
-    at <- problem$layout$noise
-    theta$values[at] <- 10 * theta$values[at]
-    return(optimise(problem, theta, move, maxit, tolerance, goal))
+  scored <- has_scores(problem, theta, first)
+  louder <- louder_start(problem, theta, first, scored)
+  if (!is.null(louder)) {
+    optimise(problem, louder, move, maxit, tolerance, goal)
+  } else if (scored) {
+    follow_scores(problem, theta, first, maxit, rule)
+  } else {
+    follow_optim(problem, theta, move, first, maxit, rule)
   }
-  if (!has_scores(problem, theta, first)) {
-    return(follow_optim(problem, theta, move, first, maxit, rule))
-  }
-  # A thinner rung may have missed the few close rows that show the noise, and
-  # from far too little Newton's steps only double it.
-  excess <- (first[["quadratic"]] %||% 0) / problem$n
-  if (excess > ladder$growth) {
-    louder <- scale_noise(problem, theta["values"], ladder$growth * excess)
-    if (value_at(problem, louder) > first$value + 1) {
-      return(optimise(problem, louder, move, maxit, tolerance, goal))
-    }
-  }
-  follow_scores(problem, theta, first, maxit, rule)
 }
 
-# The `value` is the `objective`'s merit(), and `densities` are its rows' parts.
-# The `status` is "converged", "maxit", "stalled" if no step would follow the
-# gradient, or "guarded" if the Laplace approximation failed further on.
-new_candidate <- function(problem, theta, state, status = "converged") {
-  theta$mode <- state[["mode"]]
-  list(
-    problem = problem, theta = theta, value = merit(state), status = status,
-    objective = state$value, gradient = state[["gradient"]],
-    densities = state[["densities"]] * (state[["multiples"]] %||% 1)
-  )
-}
-
-stand_still <- function(problem, theta) {
-  state <- evaluate(problem, theta) %||% abort_overflow()
-  note_step(problem, theta, state$value)
-  new_candidate(problem, theta, state)
-}
-
-# A state with its gradient, or NULL if the search must not go there.
-try_point <- function(problem, theta, mode = theta[["mode"]]) {
-  note_evaluation(problem)
-  state <- evaluate(problem, theta, gradient = TRUE, mode = mode)
-  if (!hides_noise(problem, state)) state
+# The start with more noise, if it needs that. A thinner rung may have missed
+# the few close rows that show it, and Newton's steps would only double it.
+louder_start <- function(problem, theta, state, scored) {
+  if (hides_noise(problem, state)) {
+    return(scale_noise(problem, theta, 10))
+  }
+  excess <- (state[["quadratic"]] %||% 0) / problem$n
+  if (scored && excess > ladder$growth) {
+    louder <- scale_noise(problem, theta, ladder$growth * excess)
+    if (value_at(problem, louder) > state$value + 1) louder
+  }
 }
 
 # A failed line search may only mean stale curvature, so this starts afresh
@@ -139,14 +118,6 @@ scale_noise <- function(problem, theta, factor, open = problem$free) {
   at <- which(problem$layout$names == "noise.(Intercept)" & open)
   theta$values[at] <- theta$values[at] + log(factor)
   theta
-}
-
-# An exact model's jitter acts as noise that the fit does not report, so a
-# search that can raise the noise instead must do so.
-hides_noise <- function(problem, state) {
-  !problem$method$knots && !problem$method$iterative &&
-    isTRUE(problem$free[problem$layout$noise]) &&
-    isTRUE(state$jitter > 0)
 }
 
 # A search ends when a `window` of evaluations gain less than `tolerance` each,
@@ -233,11 +204,4 @@ has_settled <- function(record, rule) {
   gains <- diff(utils::tail(record, rule$window + 1))
   count > patience$creep && crept < rule$creep ||
     mean(gains) < rule$tolerance && gains[rule$window] < 2 * mean(gains)
-}
-
-# From a `value` per row and its recent `gain`. Without noise the objective is
-# soon mostly rounding, and a gain must be worth the precision of a prediction.
-is_futile <- function(value, gain, rule, problem, theta) {
-  value + patience$spurts * gain < rule$goal ||
-    rule$by_default && gain < slight_gain && is_noiseless(problem, theta)
 }

@@ -176,6 +176,13 @@ with_rescan <- function(trial, found, surcharge) {
   trial
 }
 
+group_proposal <- function(inputs) {
+  function(found) {
+    trial <- new_trial(found, shared_term(inputs))
+    with_rescan(trial, found, replicates$surcharge)
+  }
+}
+
 propose_white <- function(found) {
   rows <- found$problem$rows
   if (found$problem$family$noisy && may_repeat(rows) &&

@@ -36,9 +36,8 @@ emm_basis.sgp_fit <- function(object, trms, xlev, grid, ...) {
   at <- grid_moments(fit, grid)
   hook <- function(object, ...) mend_grid(object, fit, grid, at$offset)
   misc <- emmeans::.std.link.labels(family(fit), list(postGridHook = hook))
-  power <- family_of(fit$family)[["power"]]
-  if (!is.null(power)) {
-    misc$tran <- stats::power(power)
+  if (isTRUE(family_of(fit$family)$powered)) {
+    misc$tran <- stats::power(family_of(fit$family)$power)
   }
   list(
     X = diag(nrow(grid)), bhat = at$mean, nbasis = matrix(NA), V = at$cov,

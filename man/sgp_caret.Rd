@@ -36,7 +36,10 @@ The reference grid's means and their covariance are those of
 \code{predict(type = "link", cov = TRUE)}. With \code{type = "response"}, emmeans takes
 the inverse link of those, which is the posterior median where
 \link[=predict.sgp_fit]{predict()} gives the mean. A fit to several classes is an
-error.
+error. Nuisance factors are averaged over the whole grid, so they save no
+work, and cannot go with \code{emtrends()}. \code{vcov.} is an error and \code{submodel} is
+unavailable. \code{joint_tests()} tests interactions among up to five inputs; give
+it \code{cov.reduce = range} to span the data.
 }
 
 \section{boot}{

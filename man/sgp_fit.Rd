@@ -160,6 +160,7 @@ With \code{method} \code{"auto"} or \code{"vecchia"}, and no \code{kernel}, \cod
 \code{start}, the fit starts from \code{\link[=kernel_se]{kernel_se()}} and adds the terms that the data
 call for: up to three seasons, a linear term, a rough Matern term, and
 \code{\link[=kernel_white]{kernel_white()}}. The last two need an exact or a nearest-neighbour fit.
+Rows that share a place or a time may get an effect of their own, \code{shared}.
 \code{print()} says what was chosen. The added terms' coefficients come last in
 \code{\link[=coef]{coef()}}, with prefixes. \code{kernel = fit$kernel} or \code{start = coef(fit)} gives
 the same model again.

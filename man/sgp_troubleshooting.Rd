@@ -14,7 +14,9 @@ Errors have class \code{sgp_error}, warnings \code{sgp_warning} and messages
 \itemize{
 \item \code{sgp_warning_convergence}: the optimiser, or the search for the latent
 mode, ran out of steps. Raise \code{maxit} or \code{tolerance}; for the mode, hold
-the kernel's variance lower.
+the kernel's variance lower. If it stalled on a slope, try \code{restarts}.
+\item \code{sgp_warning_noise}: FIC has moved the noise into its own correction. Its
+prediction intervals include both, but read the noise from a Titsias fit.
 \item \code{sgp_warning_knots}: \code{\link[=knots_auto]{knots_auto()}} reached \code{max} while knots still helped.
 The fit is sound, but smoother than the data allow. Raise \code{max}, or give
 \code{knots} a count to accept it.
@@ -61,20 +63,18 @@ be the same in every group. Give the kernel yourself, with
 \item \emph{A nearest-neighbour fit has small steps.} Rows are predicted in fixed
 cells, each from its own neighbours. More \code{neighbours} than 200 shrink the
 steps, and knots have none.
-\item \emph{FIC reports next to no noise.} It has moved the noise into its own
-correction. Its prediction intervals include both, but read the noise from
-a Titsias fit.
 \item \emph{The search stopped short of where the Laplace approximation fails.} With a
 huge kernel variance, the approximation can overstate the likelihood of
 rare events and of FIC's knots without limit. The search estimates that
 error and stays where it is small, so the fit is sound but is not the
 maximum of \code{\link[=sgp_objective]{sgp_objective()}}. More knots make this rarer.
 \item \emph{Some rows are exact copies,} as in a bootstrap sample. The likelihood can
-then rise without limit as the noise falls. With priors, or if
-it does, the parameters and \code{\link[=vcov]{vcov()}} come from the distinct rows, and
-predictions and \code{\link[=logLik]{logLik()}} from them all. On
-shards, or if other rows with equal inputs disagree, copies
-count as real agreement and lower the noise, so remove them yourself.
+then rise without limit as the noise falls. With priors, or if it does, the
+parameters and \code{\link[=vcov]{vcov()}} come from the distinct rows. With priors, copies
+that make a tenth of the rows or more are left out of the predictions and
+\code{\link[=logLik]{logLik()}} too, so that intervals cover. On shards, with groups, or if
+other rows with equal inputs disagree, copies count as real agreement and
+lower the noise, so remove them yourself.
 \item \emph{Slow, with many knots.} A skewed input needs a short length-scale at one
 end and so knots all along it. Take its logarithm.
 \item \emph{A huge length-scale} means that the input has no effect, and is no fault.
