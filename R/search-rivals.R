@@ -40,9 +40,11 @@ needs_neighbours <- function(problem, smooth, rough) {
     margin <- max(row_gains[["method"]], margin_of(lead) / sum(held))
     !isTRUE(mean(lead) < margin)
   }
-  is_behind(lead(theta)) && is_behind(lead(place_knots(
+  # Without batches, placing the knots costs more than neighbours do.
+  dear <- is_additive(problem$method) && !uses_batches(problem, m)
+  is_behind(lead(theta)) && (dear || is_behind(lead(place_knots(
     problem, allow_for_knots(problem, theta), seq_len(m), batches$judge
-  )))
+  ))))
 }
 
 # The last rows, and all others at their places: a repeat on the other side
