@@ -51,11 +51,18 @@ as_blocks <- function(rows, plan) {
 
 # The same, kept in an environment for as long as the rows and the plan stay.
 blocks_in <- function(memo, rows, plan) {
-  if (!identical(memo$source, list(rows, plan))) {
+  source <- list(rows[setdiff(names(rows), c("y", "weights"))], plan)
+  values <- list(y = rows$y, weights = rows$weights)
+  if (!identical(memo$source, source)) {
     memo$source <- NULL
     memo$blocks <- as_blocks(rows, plan)
-    memo$source <- list(rows, plan)
+  } else if (!identical(memo$values, values)) {
+    # Sites change these alone.
+    memo$source <- NULL
+    memo$blocks[names(values)] <- take_rows(values, memo$blocks$order %||% TRUE)
   }
+  memo$values <- values
+  memo$source <- source
   memo$blocks
 }
 

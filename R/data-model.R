@@ -42,9 +42,10 @@ class_state <- function(state, k) {
   if (is.null(state[["classes"]])) {
     return(state)
   }
-  m <- nrow(state$root)
-  state$alpha <- state$alpha[(k - 1) * m + seq_len(m)]
-  state[c("beta", "root_b")] <- state$classes[[k]][c("beta", "root_b")]
+  m <- length(state[["alpha"]]) / length(state$classes)
+  state$alpha <- state[["alpha"]][(k - 1) * m + seq_len(m)]
+  own <- setdiff(names(state$classes[[k]]), "alpha")
+  state[own] <- state$classes[[k]][own]
   state$classes <- NULL
   state
 }
@@ -56,12 +57,22 @@ site_rows <- function(model, state, rows) {
     mean <- at$mean + prior_mean(class_model(model, k), rows)
     list(mean = mean, variance = at$variance)
   })
-  sites <- .Call(C_bound_sites, model, c(
-    latent, list(y = rows$y, weights = rows$weights, limits = rows$limits),
-    list(scale = noise_variance(model, rows))
+  sites <- row_sites(model, rows, latent$mean, latent$variance)
+  lapply(seq_len(model$classes), as_sites, rows = rows, sites = sites)
+}
+
+# For latent values with these moments: each row's site `z` and `w`, its
+# expected log density as `value`, and its `d_scale` and `d_shape`.
+row_sites <- function(model, rows, mean, variance) {
+  .Call(C_bound_sites, model, list(
+    mean = mean, variance = variance, y = rows$y, weights = rows$weights,
+    limits = rows$limits, scale = noise_variance(model, rows)
   ))
-  lapply(seq_len(model$classes), function(k) {
-    rows[c("y", "weights")] <- list(cbind(sites$z)[, k], cbind(sites$w)[, k])
-    rows
-  })
+}
+
+# The rows as Gaussian ones, for class k.
+as_sites <- function(rows, sites, k) {
+  column <- function(x) if (is.matrix(x)) x[, k] else x
+  rows[c("y", "weights")] <- list(column(sites$z), column(sites$w))
+  rows
 }

@@ -18,8 +18,10 @@
 #' | `1` alone | No Gaussian process: the trend and the noise |
 #'
 #' The trend stays in `mean`, so `sgp_fit(y ~ (x | g), mean = ~x, method =
-#' "exact")` is lme4's `lmer(y ~ x + (x | g), REML = FALSE)`. A group may be a
-#' factor, text or numbers, and a row whose group is missing follows
+#' "exact")` is lme4's `lmer(y ~ x + (x | g), REML = FALSE)`. With another
+#' [family][families] it is `glmer()`'s model, fitted by a variational bound in
+#' place of Laplace's approximation or quadrature. A group may be a factor,
+#' text or numbers, and a row whose group is missing follows
 #' `na.action`. A variance that goes to zero is an ordinary result.
 #'
 #' The curves of `(gp(t) | g)` share their coefficients. By default each is the
@@ -59,7 +61,7 @@
 #' | | `gp()` | Groups | `1` alone | `series()` |
 #' |---|---|---|---|---|
 #' | Gaussian responses | Yes | Yes | Yes | Yes |
-#' | Other families | Yes | No | No | Most; see [sgp_series] |
+#' | Other families | Yes | Not on shards | Not on shards | Yes |
 #' | `"auto"`, `"exact"`, `"titsias"` | Yes | Yes | Yes | Not `"titsias"` |
 #' | `"fic"`, `"tight"`, `"vecchia"` | Yes | No | Fitted exactly | No |
 #' | [knots_oat()] | Yes | No | No | No |

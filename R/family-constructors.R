@@ -23,10 +23,12 @@
 #' is the square of its scale. Weights divide the `noise` or the `dispersion`,
 #' multiply the Gamma shape, are binomial trials, and otherwise count copies.
 #'
-#' Beyond `gaussian()`, the methods `"auto"` and `"titsias"` maximise a
-#' variational lower bound on the likelihood, and `"exact"` and `"fic"` use the
-#' Laplace approximation. Student, beta, censored and multinomial fits have no
-#' Laplace form: there `"exact"` is the bound with a knot on every row.
+#' Beyond `gaussian()`, the methods `"auto"`, `"titsias"`, `"vecchia"` and
+#' `"series"` maximise a variational lower bound on the likelihood, and
+#' `"exact"` and `"fic"` use the Laplace approximation. Student, beta, censored
+#' and multinomial fits have no Laplace form: there `"exact"` is the bound with
+#' a knot on every row. [Groups][sgp_terms] take the bound under `"exact"` too,
+#' unless a smooth term beside them makes the fit dense.
 #'
 #' @section Censored responses:
 #' A `Surv()` may be censored on the right, on the left or to an interval. By

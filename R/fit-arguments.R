@@ -115,13 +115,6 @@ check_terms <- function(design, settings) {
     return(invisible())
   }
   what <- if (length(bars)) bars[[1]]$label else "no inputs"
-  if (!is.null(settings$family$likelihood)) {
-    abort(
-      "`formula` has ", what, ", which is for Gaussian responses only, and ",
-      "the `family` here is ", settings$family$family, ". ",
-      if (length(bars)) "Give the group as a factor input." else "Use glm()."
-    )
-  }
   if (length(bars) && !settings$method %in% c("auto", "exact", "titsias")) {
     abort(
       "`method = \"", settings$method, "\"` cannot fit ", what, ". Leave ",

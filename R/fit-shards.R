@@ -45,6 +45,12 @@ fit_shards <- function(formula, shards, extras, settings, na_action, caller,
   )
   check_groups(design, rows$n)
   problem <- new_problem(rows, reference, design, settings)
+  if (!problem$method$shardable) {
+    abort(
+      "On shards, groups and a formula with no inputs are for Gaussian ",
+      "responses only. Give `data` as a data frame."
+    )
+  }
   check_unsplit(problem, seen)
   tracker <- new_tracker(settings$control)
   fit <- withCallingHandlers(

@@ -113,5 +113,9 @@ pressed_bounds <- function(problem, result) {
   low[value_roles(layout)[at] %in% c("noise", "variance")] <- FALSE
   # A large shape only means that a simpler family would do.
   high[at %in% layout$shape] <- FALSE
+  # Nor does a larger variance change what neighbours say through a link.
+  if (problem$method$local && !problem$family$noisy) {
+    high[value_roles(layout)[at] == "variance"] <- FALSE
+  }
   layout$names[at][low | high]
 }

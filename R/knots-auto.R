@@ -54,8 +54,8 @@ has_many_rows <- function(problem, m) problem$n >= ladder$growth * early_rows(m)
 # it ends there too, unless the rows are so many that fewer knots, well placed,
 # are cheaper.
 first_round <- function(problem, most, knots) {
-  m <- min(most, knot_counts$first)
   theta <- problem$opening$theta
+  m <- max(min(most, knot_counts$first), NROW(theta$knots))
   enough <- NULL
   # Beside no noise at all, any knots miss much.
   while (!is_noiseless(problem, theta)) {

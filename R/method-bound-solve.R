@@ -46,7 +46,7 @@ higher_point <- function(point, other) {
 
 guide_suits <- function(climb, guide) {
   model <- climb$model
-  is.list(guide) && ncol(guide$beta) == climb$classes &&
+  is.list(guide) && isTRUE(ncol(guide$beta) == climb$classes) &&
     ncol(guide$knots) == ncol(model$knots) &&
     length(guide$trend) == length(model$trend)
 }

@@ -36,13 +36,9 @@ bound_method <- function() {
       climb_bound(model, rows, new_request(TRUE, start = state$mode))
     },
     inducing = function(model, state) {
-      each <- lapply(seq_len(model$classes), function(k) {
+      class_inducing(model, function(k) {
         titsias$inducing(model, class_state(state, k))
       })
-      if (length(each) == 1) {
-        return(each[[1]])
-      }
-      list(mean = sapply(each, `[[`, "mean"), cov = lapply(each, `[[`, "cov"))
     },
     is_sound = function(state, m) {
       count <- max(1, length(state[["classes"]]))

@@ -32,6 +32,16 @@ groups_method <- function(plain, plan) {
     evaluate = function(model, rows, request) {
       evaluate_groups(model, blocks(rows), request, !plain$knots)
     },
+    marginals = function(model, rows, request) {
+      request[c("gradient", "each")] <- TRUE
+      state <- evaluate_groups(model, blocks(rows), request, !plain$knots)
+      if (!is.null(state)) {
+        at <- each_row(state$each, blocks(rows))
+        out <- row_marginals(model, rows, at$weight, at$precision)
+        out$variance <- out$variance + at$missed
+        c(out, list(state = state))
+      }
+    },
     trend = function(model, state, rows, basis, sums) {
       groups_trend(model, state, blocks(rows), basis)
     },
@@ -137,6 +147,10 @@ evaluate_groups <- function(model, blocks, request, exact) {
   if (is.null(state)) {
     return(NULL)
   }
+  if (isTRUE(request[["each"]])) {
+    asked <- c(pass_state(state), each = TRUE)
+    state[c("pass2", "each")] <- .Call(C_groups_pass2, model, asked, blocks)
+  }
   if (request$gradient) {
     state$gradient <- groups_gradient(model, state, blocks, !exact)
   }
@@ -153,7 +167,8 @@ evaluate_groups <- function(model, blocks, request, exact) {
 pass_state <- function(state) state[c("root", "beta", "inverse")]
 
 groups_gradient <- function(model, state, blocks, moving) {
-  state$pass2 <- sum_pass("groups2", model, pass_state(state), blocks)
+  state$pass2 <- state[["pass2"]] %||%
+    sum_pass("groups2", model, pass_state(state), blocks)
   at <- knot_side(state)
   if (length(at) == 0) {
     return(state$pass2)
@@ -179,7 +194,10 @@ groups_trend <- function(model, state, blocks, basis) {
 }
 
 row_precisions <- function(model, state, blocks) {
-  each <- block_residuals(model, pass_state(state), blocks)
+  each_row(block_residuals(model, pass_state(state), blocks), blocks)
+}
+
+each_row <- function(each, blocks) {
   lapply(c(weight = 1, precision = 2, missed = 3), function(j) {
     unsorted(blocks, each[, j])
   })

@@ -9,6 +9,10 @@
 #   start(problem)            a theta to search from, if it has its own
 #   check_size(n, m, threads), flops(n, m, d)       of a value and gradient
 #   working(model, state, rows)      the same three, for a Gaussian stand-in
+#   marginals(model, rows, request)  each row's latent `mean` and `variance`,
+#                             and evaluate()'s `state` if that comes free. With
+#                             this, on_sites() gives the method every family.
+#   advance(problem, theta)   if it holds sites: see settle_candidate()
 # For a fit:
 #   predict(model, state, request), covariance(model, state, x)
 #                             of the Gaussian process, without the trend
@@ -46,6 +50,9 @@ is_additive <- function(method) {
   method$shardable && !method$iterative && !method$blocks
 }
 
+# One pass of a filter over the responses themselves.
+is_filter <- function(method) method$sequential && !method$iterative
+
 # The posterior at the model's knots, from the method's own predictions.
 predicted_inducing <- function(method, model, state) {
   request <- list(
@@ -55,6 +62,16 @@ predicted_inducing <- function(method, model, state) {
     mean = method$predict(model, state, request)$mean,
     cov = method$covariance(model, state, model$knots)
   )
+}
+
+# What `inducing(k)` gives, for each of the model's classes.
+class_inducing <- function(model, inducing) {
+  each <- lapply(seq_len(model$classes), inducing)
+  if (length(each) == 1) {
+    return(each[[1]])
+  }
+  means <- lapply(each, `[[`, "mean")
+  list(mean = do.call(cbind, means), cov = lapply(each, `[[`, "cov"))
 }
 
 # A problem (see problem.R) and a theta, as the C code reads them. A
@@ -79,7 +96,8 @@ model_at <- function(problem, theta) {
     method = problem$method$code,
     likelihood = problem$family$likelihood,
     plan = problem[["plan"]], neighbours = problem$control$neighbours,
-    jitter = problem$control$jitter, blend = problem[["blend"]],
+    walk = problem[["walk"]], jitter = problem$control$jitter,
+    blend = problem[["blend"]],
     backend = problem$control$backend,
     threads = problem$threads
   )
@@ -117,6 +135,14 @@ cavity <- function(y, mean, shared, own, total) {
 # trend is held, and the `total` variance of its noise.
 leverage_of <- function(y, shared, total) {
   list(y = y, own = shared / total, total = total)
+}
+
+# The marginals of Gaussian rows, from C^-1 y and the diagonal of C^-1.
+row_marginals <- function(model, rows, alpha, precision) {
+  noise <- noise_variance(model, rows)
+  list(
+    mean = rows$y - noise * alpha, variance = noise * (1 - noise * precision)
+  )
 }
 
 # Whether a state has these vectors and square matrices, of side m.
@@ -161,14 +187,17 @@ covariance_at_knots <- function(model, state, x, anchor = NULL) {
   .Call(C_predict_covariance, model, state, list(x = x))
 }
 
-# One latent function at some rows, with the values taken as known.
+# The latent values at some rows, with the coefficients taken as known.
 latent_from <- function(problem, theta, state, rows, variance = TRUE) {
   model <- model_at(problem, theta)
-  latent <- problem$method$predict(model, state, list(
-    x = rows$x, variance = variance, parameters = model$parameters
-  ))
+  request <- c(list(x = rows$x, variance = variance), model["parameters"])
+  latent <- by_class(model$classes, function(k) {
+    own <- class_model(model, k)
+    out <- problem$method$predict(own, class_state(state, k), request)
+    list(mean = out$mean + prior_mean(own, rows), variance = out$variance)
+  })
   list(
-    mean = latent$mean + prior_mean(model, rows), variance = latent$variance,
+    mean = latent$mean, variance = latent$variance,
     noise = noise_variance(model, rows, NULL),
     shape = shape_rows(model$shape, row_count(rows))
   )

@@ -10,6 +10,9 @@ usual_neighbours <- 31L
 # A prediction needs no gradient and shares its work, so it can afford more.
 prediction_neighbours <- 200L
 
+# A site only says where a row's log density is expanded, so it needs fewer.
+site_neighbours <- 64L
+
 new_plan <- function(model, x, metric, count, order) {
   model$knots <- x
   list(
@@ -22,27 +25,31 @@ new_plan <- function(model, x, metric, count, order) {
 stored_plan <- function(plan) plan[c("order", "count", "tree", "metric")]
 
 # The plan with about `size` terms, which are found when first needed.
-with_terms <- function(plan, size = Inf) {
+with_terms <- function(plan, size = Inf, chances = NULL) {
   plan <- stored_plan(plan)
   terms <- NULL
   c(plan, terms = function(model) {
-    terms <<- terms %||% plan_terms(model, plan, size)
+    terms <<- terms %||% plan_terms(model, plan, size, chances)
   })
 }
 
 # The `head` rows, which the exact model takes, and the other `terms` with their
 # `neighbours`. A sample favours early rows, which carry the long range, and
-# gives each term the `multiples` of those that it stands for.
-plan_terms <- function(model, plan, size) {
+# gives each term the `multiples` of those that it stands for. The terms may
+# have their own `chances` of being in it.
+plan_terms <- function(model, plan, size, chances = NULL) {
   first <- plan$count + 1L
   places <- seq_len(length(plan$order) - first)
-  if (length(places) > size) {
+  if (!is.null(chances)) {
+    places <- which(diff(floor(cumsum(c(1 / 2, chances)))) > 0)
+  } else if (length(places) > size) {
     places <- unique(ceiling(length(places) * (1:size / size)^2))
   }
+  multiples <- if (is.null(chances)) diff(c(0, places)) else 1 / chances[places]
   c(
     list(
       head = sort(plan$order[seq_len(first)]),
-      multiples = if (is.finite(size)) as.double(diff(c(0, places)))
+      multiples = if (is.finite(size)) as.double(multiples)
     ),
     earlier_rows(model, plan, plan$order[first + places], plan$count)
   )
@@ -59,8 +66,8 @@ earlier_rows <- function(model, plan, terms, count) {
 }
 
 # How many rows a prediction is made from.
-plan_reach <- function(plan) {
-  min(length(plan$order), max(prediction_neighbours, plan$count + 1L))
+plan_reach <- function(plan, count = prediction_neighbours) {
+  min(length(plan$order), max(count, plan$count + 1L))
 }
 
 # The problem with the neighbours that suit theta, and about `size` terms. Its
@@ -82,6 +89,28 @@ with_plan <- function(problem, theta, size) {
   problem$plan <- plan
   problem$size <- size
   problem$multiple <- problem$n / (size %||% problem$n)
+  problem
+}
+
+# The same, where each row's term matters in proportion to its `stakes`. Its
+# `multiple` is how much more the sum varies than it would with every term.
+with_stakes <- function(problem, stakes) {
+  plan <- problem$plan
+  stakes <- stakes[plan$order[-seq_len(plan$count + 1L)]]
+  size <- problem[["size"]] %||% Inf
+  if (size >= length(stakes) || !all(stakes > 0)) {
+    return(problem)
+  }
+  chances <- stakes / sqrt(seq_along(stakes))
+  sure <- logical(length(stakes))
+  repeat {
+    chances[!sure] <- chances[!sure] * (size - sum(sure)) / sum(chances[!sure])
+    if (all(chances <= 1)) break
+    sure <- chances >= 1
+    chances[sure] <- 1
+  }
+  problem$plan$terms <- with_terms(plan, size, chances)$terms
+  problem$multiple <- sum(stakes^2 / chances) / sum(stakes^2)
   problem
 }
 

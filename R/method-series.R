@@ -15,6 +15,10 @@ series_method <- function() {
       ranks <- unique(round(seq(1, row_count(rows), length.out = 400)))
       rows$x[state$rows$order[ranks], , drop = FALSE]
     },
+    marginals = function(model, rows, request) {
+      own <- .Call(C_series, model, timed_rows(rows), list(precision = TRUE))
+      if (!is.null(own)) row_marginals(model, rows, own$alpha, own$precision)
+    },
     leave_out = function(model, state, rows) {
       own <- series_pass(model, rows, precision = TRUE)
       list(

@@ -11,14 +11,17 @@ gaussian_methods <- function() {
 method_names <- function() names(gaussian_methods())
 
 method_of <- function(name, family, layout = NULL) {
+  gaussian <- gaussian_methods()[[name]]()
+  if (!is.null(layout[["groups"]])) {
+    gaussian <- with_groups(gaussian, layout)
+  }
   if (is.null(family$likelihood)) {
-    method <- gaussian_methods()[[name]]()
-    grouped <- !is.null(layout[["groups"]])
-    return(if (grouped) with_groups(method, layout) else method)
+    return(gaussian)
   }
-  laplace <- function() {
-    if (family$concave) laplace_method(gaussian_methods()[[name]]())
+  if (!is.null(gaussian[["marginals"]])) {
+    return((if (gaussian$local) local_sites else on_sites)(gaussian, family))
   }
+  laplace <- function() if (family$concave) laplace_method(gaussian)
   method <- switch(name,
     titsias = bound_method(),
     exact = laplace() %||% dense_bound_method(),
@@ -98,8 +101,4 @@ check_problem_size <- function(problem, m = NULL) {
 evaluation_flops <- function(problem, m) {
   n <- problem[["size"]] %||% problem$n
   problem$method$flops(n, m, ncol(problem$reference$x))
-}
-
-has_neighbours <- function(problem) {
-  is.null(problem$family$likelihood) && is.null(problem$layout[["groups"]])
 }

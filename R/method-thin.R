@@ -5,6 +5,7 @@
 with_rows <- function(problem, rows) {
   problem$rows <- rows
   problem$n <- row_count(rows)
+  problem$walk <- NULL
   problem
 }
 

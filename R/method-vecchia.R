@@ -26,6 +26,13 @@ vecchia_method <- function() {
       out$carried <- out$carried %||% matrix(0, length(out$mean), 0)
       out
     },
+    marginals = function(model, rows, request) {
+      model$blend <- NULL
+      state <- list(rows = rows, plan = model$plan)
+      request <- list(x = rows$x, variance = TRUE)
+      out <- predict_locally(model, state, request, site_neighbours)
+      list(mean = out$mean + prior_mean(model, rows), variance = out$variance)
+    },
     leave_out = function(model, state, rows) {
       request <- list(x = rows$x, variance = TRUE, leave_out = TRUE)
       out <- predict_locally(model, state, request)
@@ -110,10 +117,11 @@ vecchia_trend <- function(model, state, rows, basis, sums) {
   state[c("information", "score")]
 }
 
-predict_locally <- function(model, state, request) {
+predict_locally <- function(model, state, request,
+                            count = prediction_neighbours) {
   model$knots <- state$rows$x
   request$tree <- state$plan$tree
-  request$count <- plan_reach(state$plan)
+  request$count <- plan_reach(state$plan, count)
   .Call(C_vecchia_predict, model, state$rows, request) %||% abort_overflow()
 }
 

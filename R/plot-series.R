@@ -37,7 +37,7 @@ drawn_times <- function(fit, plan, limits) {
 }
 
 wants_fan <- function(fit, kind, view) {
-  kind == "fit" && fit_method(fit)$sequential && all(lengths(view) == 0)
+  kind == "fit" && is_filter(fit_method(fit)) && all(lengths(view) == 0)
 }
 
 fan_panels <- function(fit, style, level) {

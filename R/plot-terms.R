@@ -60,7 +60,7 @@ each_term_panels <- function(fit, view, style, level) {
 }
 
 # The scene of the population, and of those groups that the view names. The
-# others' effects are taken off the data.
+# others' effects are taken off the data, unless those are classes.
 viewed_scene <- function(fit, view) {
   named <- c(view$inputs, view$by, names(view$at))
   bars <- bars_of(fit$design)
@@ -74,10 +74,13 @@ viewed_scene <- function(fit, view) {
     abort("The fit has no input to draw. Use `which = \"groups\"` or \"qq\".")
   }
   scene <- held_scene(part, view)
-  if (length(kept) < length(bars) && !is.null(scene$rows)) {
+  shift <- family_of(fit$family)$shift
+  if (all(length(kept) < length(bars), !is.null(scene$rows), !is.null(shift))) {
     frame <- fit$model[sampled_rows(fit)$index, , drop = FALSE]
-    scene$rows$y <- scene$rows$y + latent_at(part, frame, FALSE)$mean -
-      latent_at(fit, frame, FALSE)$mean
+    scene$rows$y <- shift(
+      scene$rows$y,
+      latent_at(part, frame, FALSE)$mean - latent_at(fit, frame, FALSE)$mean
+    )
     scene$rows$adjusted <- TRUE
   }
   scene

@@ -104,8 +104,9 @@ problem_bounds <- function(problem) {
   roles <- value_roles(problem$layout)[positive]
   ratios <- role_bounds[roles, , drop = FALSE]
   if (!problem$family$noisy) {
-    # On a link's scale, a deviation of 100 is certainty.
-    ratios[roles == "variance", 2] <- 1e4
+    # On a link's scale, a deviation of 100 is certainty. Neighbours stop at 10:
+    # docs/derivations.md, "Sites on neighbours".
+    ratios[roles == "variance", 2] <- if (problem$method$local) 100 else 1e4
   }
   bounds <- matrix(c(-Inf, Inf), length(positive), 2, byrow = TRUE)
   bounds[positive, ] <- log(ratios * problem$scales$unit[positive])

@@ -1,7 +1,7 @@
 # What a short series leaves uncertain: docs/series.md, "Intervals".
 
 is_bayesian_series <- function(problem) {
-  problem$method$sequential && !is.null(problem[["prior"]]) &&
+  is_filter(problem$method) && !is.null(problem[["prior"]]) &&
     problem$control$maxit > 0
 }
 

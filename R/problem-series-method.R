@@ -23,7 +23,7 @@ series_method_name <- function(settings, design, rows) {
   if (!stateful && any(settings$method == "series", settings$family$powered)) {
     abort(
       "`method = \"series\"` and the power scale are for one series() and no ",
-      "other term, with normal noise. Leave out `method` and `family`."
+      "other term. Leave out `method` and `family`."
     )
   }
   if (count > 0 || has_series(settings$kernel)) {
@@ -40,7 +40,6 @@ is_stateful <- function(settings, design) {
     length(added) == 1 && added[[1]]$type == "series"
   }
   alone && length(design$terms) == 1 && !length(design[["plain"]]) &&
-    is.null(settings$family$likelihood) &&
     settings$method %in% c("auto", "series")
 }
 
@@ -58,12 +57,6 @@ check_series_settings <- function(settings, design, rows) {
       "`method` and `knots`."
     )
   }
-  if (!settings$family$concave || settings$family$several) {
-    abort(
-      "series() does not take ", settings$family$family, " responses. Use ",
-      "another `family`, or give the time as a plain input."
-    )
-  }
   if (!settings$control$keep_data) {
     abort("series() predicts from its rows, so it needs `keep_data = TRUE`.")
   }
@@ -72,7 +65,7 @@ check_series_settings <- function(settings, design, rows) {
 check_dense_series <- function(settings, n) {
   if (settings$method == "auto" && n > dense_series_rows) {
     abort(
-      "With other terms or another `family`, series() takes at most ",
+      "With other terms, series() takes at most ",
       counted(dense_series_rows, "row"), ", but there are ", format_count(n),
       ". Put the other variables in `mean`, or name `method = \"exact\"`."
     )

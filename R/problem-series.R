@@ -46,7 +46,7 @@ series_times <- function(problem, label) {
 series_grid <- function(problem, label) {
   rows <- problem$reference
   times <- series_times(problem, label)
-  y <- problem$family$target(rows)
+  y <- spectral_response(problem$family, rows)
   order <- order(times, y)
   times <- times[order]
   size <- max(abs(y))

@@ -28,7 +28,7 @@ estimate_uncertainty <- function(problem, theta, state) {
     trend_uncertainty(problem, theta, state, problem$rows, trend)
   }
   out$cuts <- cut_uncertainty(problem, theta, state)
-  if (problem$method$sequential) {
+  if (is_filter(problem$method)) {
     return(out)
   }
   local <- !is_remote(problem$rows)

@@ -138,6 +138,27 @@ choose_method <- function(settings, n) {
   }
 }
 
+# Whether the default may choose neighbours. Few rows of the other families are
+# fitted sooner by knots.
+may_be_local <- function(problem) {
+  settings <- problem$settings
+  all(
+    settings$method == "auto", problem$method$knots, is.null(settings$knots),
+    problem$free_knots, is.null(problem$layout[["groups"]]),
+    !problem$method$iterative || problem$n > exact_rows,
+    problem$control$keep_data, !is_remote(problem$rows),
+    problem$control$maxit > 0 || !anyNA(problem$given)
+  )
+}
+
+# Whether a search may look at the problem through neighbours. Their sites are
+# dear, unless the fit may end with them.
+has_neighbours <- function(problem) {
+  method <- problem$method
+  is.null(problem$layout[["groups"]]) &&
+    (!method$iterative || method$local || may_be_local(problem))
+}
+
 check_estimable <- function(problem) {
   layout <- problem$layout
   if (layout$classes > 1 && length(problem$design$offsets)) {

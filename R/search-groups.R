@@ -4,7 +4,8 @@
 # have effects of their own. Rows that share all their inputs are replicates,
 # and a factor's levels are told apart already.
 unnamed_groups <- function(problem) {
-  if (!has_neighbours(problem) || is_remote(problem$rows)) {
+  if (!has_neighbours(problem) || problem$method$iterative ||
+    is_remote(problem$rows)) {
     return(list())
   }
   rows <- take_rows(problem$reference, drawn_rows(problem, ladder$most_rows))

@@ -43,6 +43,37 @@ climb <- function(problem, theta, size, move = integer()) {
   theta
 }
 
+# A method that holds its sites takes turns with the coefficients, until the
+# candidate's sites suit its theta to within a `gap` a row.
+settle_candidate <- function(found, gap, fit = rough_fit) {
+  problem <- found$problem
+  if (is.null(problem$method$advance)) {
+    return(found)
+  }
+  for (round in seq_len(ladder$maxit)) {
+    problem <- problem$method$advance(problem, found$theta)
+    found <- fit(problem, found$theta)
+    if (problem$walk$gap < gap * problem$n) {
+      break
+    }
+  }
+  found
+}
+
+# The theta from which one fit to all the rows' sites reaches the summit.
+settled_theta <- function(problem, theta) {
+  if (is.null(problem$method$advance)) {
+    return(theta)
+  }
+  size <- max(first_size(problem), ceiling(problem$n / ladder$growth^2))
+  size <- if (is_cheap(problem)) Inf else size
+  found <- rough_fit(rung_of(problem, theta, size), theta)
+  if (problem$n > precise_rows) {
+    return(settle_candidate(found, slight_gap)$theta)
+  }
+  settle_candidate(found, mode_tolerances[["fine"]], optimise)$theta
+}
+
 # The best candidate from these starts. Each gives up once it cannot catch the
 # leader, or reach the `goal`.
 race <- function(problem, starts, goal = -Inf, best = list(value = -Inf)) {
@@ -92,9 +123,9 @@ margin_of <- function(differences) {
 # The problem as the first rung sees it. A thin sample would miss fast
 # variation, so where they can, many rows keep their density and are seen
 # through neighbours. What the user gave stays, for the real search to start at.
-viewer_of <- function(problem) {
+viewer_of <- function(problem, dense = has_neighbours(problem)) {
   view <- with_rows(problem, problem$reference)
-  dense <- has_neighbours(view) && is_thinner(view, ladder$rows)
+  dense <- dense && is_thinner(view, ladder$rows)
   if (dense && is_thinner(view, ladder$most_rows)) {
     view <- own_rows(view, drawn_rows(view, ladder$most_rows))
   }
@@ -109,7 +140,12 @@ viewer_of <- function(problem) {
 }
 
 first_size <- function(problem) {
-  if (problem$method$local) ladder$terms else ladder$rows
+  if (problem$method$local) ladder$terms * site_factor(problem) else ladder$rows
+}
+
+# A site may say much less than a Gaussian row, so samples are a rung larger.
+site_factor <- function(problem) {
+  if (problem$method$iterative) ladder$growth else 1
 }
 
 # The best candidate on the first rung. A restart scatters its start.
@@ -121,9 +157,9 @@ open_search <- function(problem, restart = 0) {
   if (restart > 0) {
     starts <- list(scatter_values(problem, starts[[1]], restart))
   }
-  found <- race(rung, starts)
-  if (plan_drift(rung, found$theta) > 1 / 2) {
-    found <- fit_rung(rung, found$theta, first_size(view))
+  found <- settle_candidate(race(rung, starts), rough_gap)
+  if (plan_drift(found$problem, found$theta) > 1 / 2) {
+    found <- fit_rung(found$problem, found$theta, first_size(view))
   }
   again <- revived(problem, found$theta)
   race(found$problem, setdiff(list(again), list(found$theta)), best = found)

@@ -45,9 +45,11 @@ choose_model <- function(problem) {
     return(problem)
   }
   found <- choose_kernel(problem, fine = open || !problem$method$knots)
-  if (open && needs_neighbours(problem, found$smooth, found$rough)) {
-    problem <- with_method(problem, "vecchia")
-    problem$free_knots <- FALSE
+  if (open) {
+    weighed <- weigh_knots(problem, found$smooth, found$rough)
+    found$smooth$theta <- weighed$theta
+    problem <- with_method(problem, weighed$method)
+    problem$free_knots <- problem$method$knots
   }
   found <- found[[if (problem$method$knots) "smooth" else "rough"]]
   if (!identical(problem$kernel, found$problem$kernel)) {
@@ -98,7 +100,7 @@ search_values <- function(problem, knots) {
   if (guided && is_thinner(problem, ladder$rows)) {
     problem$guide <- rung_of(with_method(problem, "vecchia"), theta, Inf)
   } else if (is.null(problem$method$start)) {
-    theta <- climb(problem, theta, size)
+    theta <- settled_theta(problem, climb(problem, theta, size))
   }
   fit_rung(problem, theta, Inf, last = TRUE)
 }

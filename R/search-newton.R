@@ -78,7 +78,7 @@ score_curvature <- function(problem, packing, scores) {
   noise <- if (length(layout$noise)) map[layout$noise, ] else 0
   own <- rbind(
     map[layout$kernel, , drop = FALSE], noise,
-    map[layout$log_noise, , drop = FALSE]
+    map[c(layout$log_noise, layout$shape), , drop = FALSE]
   )
   known <- problem[["curvature"]]
   curvature <- known %||% crossprod(own, scores$outer %*% own)

@@ -82,6 +82,9 @@ patience <- list(window = c(4, 10), spurts = 6, creep = 100)
 # the outer one: from what tells two starts apart, to what rounding allows.
 mode_tolerances <- c(rough = 1e-3, fine = 1e-8)
 
+# Sites with this gap a row are near enough to choose a kernel by.
+rough_gap <- 1e-3
+
 knot_counts <- list(
   # Far too few knots drop inputs that later rounds cannot bring back, so growth
   # starts between these. The larger is what neighbours are weighed against.

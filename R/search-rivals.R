@@ -1,17 +1,10 @@
 # Knots against neighbours, by how well each predicts places that it has not
 # seen.
 
-may_be_local <- function(problem) {
-  settings <- problem$settings
-  all(
-    settings$method == "auto", problem$method$knots, is.null(settings$knots),
-    problem$free_knots, has_neighbours(problem), problem$control$keep_data,
-    !is_remote(problem$rows), problem$control$maxit > 0 || !anyNA(problem$given)
-  )
-}
-
 # Each has its own candidate: knots the `smooth` one, neighbours the `rough`.
-needs_neighbours <- function(problem, smooth, rough) {
+# Returns the winning `method`, and the `theta` that knots would start from.
+weigh_knots <- function(problem, smooth, rough) {
+  plain <- list(method = problem$method$name, theta = smooth$theta)
   problem[c("rows", "reference", "n", "shuffle")] <-
     rough$problem[c("rows", "reference", "n", "shuffle")]
   problem <- with_kernel(problem, smooth$problem$kernel)
@@ -22,38 +15,51 @@ needs_neighbours <- function(problem, smooth, rough) {
   # Knots that hold the same kernel lose nothing to neighbours.
   same <- identical(problem$kernel, rough$problem$kernel)
   if (same && missed_share(problem, theta) < much_missed) {
-    return(FALSE)
+    return(plain)
   }
   order <- shuffle_of(problem)
-  held <- is_held_out(take_rows(problem$rows, order))
+  held <- is_held_out(
+    take_rows(problem$rows, order), batches$least * site_factor(problem)
+  )
   test <- take_rows(problem$rows, order[held])
   local <- own_rows(rough$problem, order[!held])
   local <- rung_of(local, rough$theta, length(held) %/% ladder$rows)
   wanted <- held_out_densities(local, rough$theta, test)
   problem <- with_kernel(own_rows(problem, order[!held]), problem$kernel)
-  # One wild row must not decide.
-  lead <- function(theta) {
-    lead <- wanted - held_out_densities(problem, theta, test)
-    pmax(-wild_density, pmin(wild_density, lead))
+  # Knots that iterate are dear to grow, so they must be level already.
+  dear <- problem$method$iterative
+  if (dear) {
+    problem <- on_held_sites(problem, theta, local$walk$sites)
   }
-  is_behind <- function(lead) {
-    margin <- max(row_gains[["method"]], margin_of(lead) / sum(held))
-    !isTRUE(mean(lead) < margin)
+  is_behind <- function(theta, sure) {
+    lead <- wanted - held_out_densities(problem, theta, test)
+    # One wild row must not decide.
+    lead <- pmax(-wild_density, pmin(wild_density, lead))
+    least <- row_gains[[if (dear) "tie" else "method"]]
+    !isTRUE(mean(lead) < sure * max(least, margin_of(lead) / sum(held)))
+  }
+  if (!is_behind(theta, TRUE)) {
+    return(plain)
   }
   # Without batches, placing the knots costs more than neighbours do.
-  dear <- is_additive(problem$method) && !uses_batches(problem, m)
-  is_behind(lead(theta)) && (dear || is_behind(lead(place_knots(
-    problem, allow_for_knots(problem, theta), seq_len(m), batches$judge
-  ))))
+  if (!uses_batches(problem, m)) {
+    return(list(method = "vecchia"))
+  }
+  theta <- allow_for_knots(problem, theta)
+  theta <- place_knots(problem, theta, seq_len(m), batches$judge)
+  list(
+    method = if (is_behind(theta, !dear)) "vecchia" else plain$method,
+    theta = if (dear) theta else plain$theta
+  )
 }
 
-# The last rows, and all others at their places: a repeat on the other side
-# would flatter whichever method remembers it.
-is_held_out <- function(rows) {
+# About `size` of the last rows, and all others at their places: a repeat on the
+# other side would flatter whichever method remembers it.
+is_held_out <- function(rows, size = batches$least) {
   n <- row_count(rows)
   place <- if (may_repeat(rows)) row_codes(rows$x) else seq_len(n)
   places <- unique(place)
-  share <- min(1 / ladder$growth, batches$least / n)
+  share <- min(1 / ladder$growth, size / n)
   place %in% utils::tail(places, ceiling(share * length(places)))
 }
 

@@ -7,7 +7,7 @@ search_series <- function(problem) {
   check_after_origin(series_times(problem, plan$column), plan$origin)
   # A kernel from an earlier fit has made its choices.
   chosen <- !is.null(series_plan_of(problem$settings$kernel %||% no_kernel()))
-  if (!problem$method$sequential) {
+  if (!is_filter(problem$method)) {
     return(climb_series(try_series(problem)))
   }
   if (chosen) {

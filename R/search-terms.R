@@ -234,7 +234,7 @@ has_scatter <- function(problem) {
   }
   problem$settings[c("start", "fixed", "prior")] <- list(NULL, NULL, TRUE)
   problem[c("tracker", "searching")] <- list(NULL, TRUE)
-  close <- thin_patches(viewer_of(problem), ladder$rows, ladder$patches)
+  close <- thin_patches(viewer_of(problem, FALSE), ladder$rows, ladder$patches)
   close <- with_kernel(close, kernel_se())
   found <- race(close, scan_scales(close, list(values = unit_values(close))))
   trial <- new_trial(found, automatic_terms()$white)

@@ -38,11 +38,14 @@
 #' rows better, and keeps the data's scale. `method = "series"` insists on it.
 #'
 #' @section With other terms:
-#' Beside other terms, or with binomial, Poisson, negative binomial or Gamma
-#' responses, `series()` is an ordinary kernel in an exact fit, for up to 3,000
-#' rows. Nothing is then chosen but the calendar's seasons. It cannot take
-#' knots, neighbours, shards, `keep_data = FALSE`, or `"student"` and
-#' `"multinomial"` responses.
+#' Beside other terms, `series()` is an ordinary kernel in an exact fit, for up
+#' to 3,000 rows. Nothing is then chosen but the calendar's seasons. It cannot
+#' take knots, neighbours, shards or `keep_data = FALSE`.
+#'
+#' @section Other families:
+#' A series alone takes every [family][families], at any length, by the
+#' variational bound. Its seasons are the calendar's or the `periods` given, and
+#' it has no power scale and no jumps.
 #'
 #' @param object An `"sgp_fit"` of a series.
 #' @param h Whole number or `NULL`: how many steps to forecast. By default the
@@ -146,7 +149,7 @@ past_series <- function(fit, plan) {
       "uneven or repeat. Use predict() with `n.ahead` or `newdata`."
     )
   }
-  fitted <- if (fit_method(fit)$sequential) {
+  fitted <- if (is_filter(fit_method(fit))) {
     error <- series_pass(model_of(fit), rows, alpha = TRUE)$error
     family_of(fit$family)$inverse(powered_rows(rows)$y - error)
   } else {

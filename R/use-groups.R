@@ -15,12 +15,13 @@
 #' @param ... Must be empty.
 #' @return
 #' * `ranef()`: a list with a data frame for each group, which has a row for
-#'   each level and a column for each effect. Its attribute `"postVar"` is a
+#'   each level and a column for each effect, and for each of several classes.
+#'   Its attribute `"postVar"` is a
 #'   numeric array of each level's covariance matrix.
 #' * `fixef()`: a named numeric vector, the coefficients of `mean`.
 #' * `VarCorr()`: a list of class `"sgp_varcorr"`, with a covariance matrix for
 #'   each set of correlated effects. Each has the attributes `"stddev"` and
-#'   `"correlation"`, and the list has the noise's deviation as `"sc"`.
+#'   `"correlation"`, and the list has any noise's deviation as `"sc"`.
 #'   `as.data.frame()` gives a row for each variance and covariance.
 #' @examples
 #' fit <- sgp_fit(distance ~ (age | Subject), nlme::Orthodont, mean = ~age)
@@ -80,7 +81,8 @@ VarCorr.sgp_fit <- function(x, sigma = 1, ...) {
   })
   parts <- c(list(), do.call(c, parts))
   names(parts) <- make.unique(as.character(names(parts)))
-  structure(parts, sc = fit[["sigma"]], class = "sgp_varcorr")
+  noise <- if (family_of(fit$family)$noisy) fit[["sigma"]]
+  structure(parts, sc = noise, class = "sgp_varcorr")
 }
 
 # The bars with an intercept or slopes, those of most levels first.
@@ -124,7 +126,9 @@ with_correlations <- function(covariance) {
 # The effects of one group's bars, side by side. Those of separate bars are
 # given no covariance, as in lme4.
 level_effects <- function(fit, bars, variance) {
-  parts <- lapply(bars, bar_effects, fit, variance)
+  parts <- do.call(c, lapply(seq_len(fit$layout$classes), function(class) {
+    lapply(bars, bar_effects, fit, variance, class)
+  }))
   effects <- as.data.frame(do.call(cbind, lapply(parts, `[[`, "mean")))
   row.names(effects) <- make.unique(level_names(fit$design, bars[[1]]$group))
   if (variance) {
@@ -142,7 +146,7 @@ level_effects <- function(fit, bars, variance) {
 
 # What a bar predicts is linear in its effects, so their moments follow from
 # predictions with each of its inputs, and each pair, stepped from zero.
-bar_effects <- function(bar, fit, variance) {
+bar_effects <- function(bar, fit, variance, class) {
   names <- bar$slopes$names
   intercept <- names[1] == "(Intercept)"
   pairs <- which(upper.tri(diag(length(names)), TRUE), arr.ind = TRUE)
@@ -156,6 +160,8 @@ bar_effects <- function(bar, fit, variance) {
   steps <- ifelse(sd > 0 & sd[1] > 0, sd[1] / sd, 1)
   count <- level_counts(fit$design)[[bar$group]]
   inputs <- fit$design$inputs
+  several <- fit$layout$classes > 1
+  width <- length(fit$layout$trend) / (fit$layout$classes - several)
   fit$uncertainty <- list()
   found <- lapply(seq_len(nrow(probes)), function(i) {
     point <- replace(
@@ -164,13 +170,14 @@ bar_effects <- function(bar, fit, variance) {
     )
     x <- matrix(point, count, length(inputs), byrow = TRUE)
     x[, match(code_input(bar$group), inputs)] <- seq_len(count)
-    rows <- list(x = x, trend = matrix(0, count, length(fit$layout$trend)))
+    rows <- list(x = x, trend = matrix(0, count, width))
     term <- term_of(fit, is_effect_of(fit$kernel, bar), 0)
-    latent_of(fit, rows, variance, term)
+    latent_of(fit, rows, variance, term, class)
   })
   gather <- function(part) do.call(rbind, lapply(found, `[[`, part))
   mean <- t(qr.solve(probes, gather("mean")) / steps)
-  colnames(mean) <- names
+  colnames(mean) <-
+    if (several) paste0(fit$design$classes[class], ":", names) else names
   if (!variance) {
     return(list(mean = mean))
   }
@@ -195,10 +202,12 @@ as.data.frame.sgp_varcorr <- function(x, ...) {
     )
   })
   noise <- attr(x, "sc")
-  rbind(do.call(rbind, rows), data.frame(
-    grp = "Residual", var1 = NA_character_, var2 = NA_character_,
-    vcov = noise^2, sdcor = noise
-  ))
+  rbind(do.call(rbind, rows), if (!is.null(noise)) {
+    data.frame(
+      grp = "Residual", var1 = NA_character_, var2 = NA_character_,
+      vcov = noise^2, sdcor = noise
+    )
+  })
 }
 
 #' @export
@@ -211,7 +220,8 @@ print.sgp_varcorr <- function(x, digits = max(3, getOption("digits") - 2),
       paste(sprintf("%5.2f", own[i, seq_len(i - 1)]), collapse = " ")
     }, ""))
   })
-  rows <- rbind(do.call(rbind, rows), c("Residual", "", ""))
+  noise <- if (!is.null(attr(x, "sc"))) c("Residual", "", "")
+  rows <- rbind(do.call(rbind, rows), noise)
   sd <- c(unlist(lapply(x, attr, "stddev")), attr(x, "sc"))
   shown <- format(vapply(sd, format, "", digits = digits), justify = "right")
   table <- cbind(rows[, 1:2, drop = FALSE], shown, rows[, 3])

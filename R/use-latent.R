@@ -70,7 +70,7 @@ averaged_latent <- function(fit, rows, wanted, term) {
 class_trend <- function(fit, class) {
   trend <- fit$uncertainty$trend
   if (!is.null(trend) && fit$layout$classes > 1) {
-    m <- nrow(fit$knots)
+    m <- NROW(trend$alpha) / fit$layout$classes
     trend$basis <- class_rows(trend$basis, class, fit$layout$classes)
     trend$alpha <- trend$alpha[(class - 1) * m + seq_len(m), , drop = FALSE]
   }

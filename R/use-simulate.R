@@ -39,7 +39,8 @@ simulate.sgp_fit <- function(object, nsim = 1, seed = NULL, newdata,
     fit, if (!missing(newdata)) newdata, noisy, weights, offset, "simulate()"
   )
   n <- length(target$names)
-  passes <- fit_method(fit)$sequential && n > dense_draw_rows
+  passes <- fit_method(fit)$sequential && n > dense_draw_rows &&
+    fit$layout$classes == 1
   if (!passes) {
     check_covariance_size(fit, n, 4 + 4 * nsim / max(n, 1), "simulate()")
   }

@@ -56,7 +56,8 @@ summary.sgp_fit <- function(object, ...) {
 describe_fit <- function(fit) {
   list(
     call = fit$call, method = fit$method, family = fit$family,
-    title = fit_method(fit)$title, levels = level_counts(fit$design),
+    title = fit_method(fit)$title, objective = fit_method(fit)$objective,
+    levels = level_counts(fit$design),
     effects = if (length(bars_of(fit$design))) VarCorr.sgp_fit(fit),
     printed = printed_values(fit),
     classes = fit$design$classes, response = fit$design$response,
@@ -227,7 +228,7 @@ print_estimates <- function(x, digits) {
     say("Not estimated: ", toString(x$held, 400))
   }
   cat("\n")
-  say(fit_method(x)$objective, ": ", format_objective(x$log_lik))
+  say(x$objective, ": ", format_objective(x$log_lik))
   if (!x$convergence$converged || !x$convergence$mode) {
     say("The search did not converge; this is the best fit that it found.")
   } else if (isTRUE(x$convergence$guarded)) {

@@ -15,7 +15,8 @@
 #'   sample about as well as nearest neighbours do, and otherwise neighbours
 #'   (`"vecchia"`). Giving `knots` means knots, as do `keep_data = FALSE` and
 #'   [sgp_shards()].
-#' * The other [families] get knots and the variational bound (`"titsias"`).
+#' * The other [families] get the variational bound: on knots up to 2,000 rows,
+#'   and beyond that on knots or neighbours, by the same trial.
 #'
 #' Name a method to have your own way. With n rows, m knots and k neighbours:
 #'
@@ -25,7 +26,7 @@
 #' | `"titsias"` | \eqn{n m^2} | Smooth data; too few knots overstate noise |
 #' | `"tight"` | Twice that | The same when knots are scarce; Gaussian only |
 #' | `"fic"` | Twice that | Work that used FIC; it tends to understate noise |
-#' | `"vecchia"` | \eqn{n k^3} | Rough maps, busy functions; Gaussian only |
+#' | `"vecchia"` | \eqn{n k^3} | Rough maps, busy functions |
 #' | `"series"` | \eqn{n} | [Time series][sgp_series], which get it by default |
 #'
 #' The first four are then the textbook models, fitted by maximum likelihood.

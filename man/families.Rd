@@ -59,10 +59,12 @@ Gaussian.
 is the square of its scale. Weights divide the \code{noise} or the \code{dispersion},
 multiply the Gamma shape, are binomial trials, and otherwise count copies.
 
-Beyond \code{gaussian()}, the methods \code{"auto"} and \code{"titsias"} maximise a
-variational lower bound on the likelihood, and \code{"exact"} and \code{"fic"} use the
-Laplace approximation. Student, beta, censored and multinomial fits have no
-Laplace form: there \code{"exact"} is the bound with a knot on every row.
+Beyond \code{gaussian()}, the methods \code{"auto"}, \code{"titsias"}, \code{"vecchia"} and
+\code{"series"} maximise a variational lower bound on the likelihood, and
+\code{"exact"} and \code{"fic"} use the Laplace approximation. Student, beta, censored
+and multinomial fits have no Laplace form: there \code{"exact"} is the bound with
+a knot on every row. \link[=sgp_terms]{Groups} take the bound under \code{"exact"} too,
+unless a smooth term beside them makes the fit dense.
 }
 \section{Censored responses}{
 

@@ -26,12 +26,13 @@ kept its rows.}
 \value{
 \itemize{
 \item \code{ranef()}: a list with a data frame for each group, which has a row for
-each level and a column for each effect. Its attribute \code{"postVar"} is a
+each level and a column for each effect, and for each of several classes.
+Its attribute \code{"postVar"} is a
 numeric array of each level's covariance matrix.
 \item \code{fixef()}: a named numeric vector, the coefficients of \code{mean}.
 \item \code{VarCorr()}: a list of class \code{"sgp_varcorr"}, with a covariance matrix for
 each set of correlated effects. Each has the attributes \code{"stddev"} and
-\code{"correlation"}, and the list has the noise's deviation as \code{"sc"}.
+\code{"correlation"}, and the list has any noise's deviation as \code{"sc"}.
 \code{as.data.frame()} gives a row for each variance and covariance.
 }
 }

@@ -81,11 +81,16 @@ rows better, and keeps the data's scale. \code{method = "series"} insists on it.
 
 \section{With other terms}{
 
-Beside other terms, or with binomial, Poisson, negative binomial or Gamma
-responses, \code{series()} is an ordinary kernel in an exact fit, for up to 3,000
-rows. Nothing is then chosen but the calendar's seasons. It cannot take
-knots, neighbours, shards, \code{keep_data = FALSE}, or \code{"student"} and
-\code{"multinomial"} responses.
+Beside other terms, \code{series()} is an ordinary kernel in an exact fit, for up
+to 3,000 rows. Nothing is then chosen but the calendar's seasons. It cannot
+take knots, neighbours, shards or \code{keep_data = FALSE}.
+}
+
+\section{Other families}{
+
+A series alone takes every \link[=families]{family}, at any length, by the
+variational bound. Its seasons are the calendar's or the \code{periods} given, and
+it has no power scale and no jumps.
 }
 
 \examples{

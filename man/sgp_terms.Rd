@@ -24,8 +24,10 @@ as any other.
 }
 
 
-The trend stays in \code{mean}, so \code{sgp_fit(y ~ (x | g), mean = ~x, method = "exact")} is lme4's \code{lmer(y ~ x + (x | g), REML = FALSE)}. A group may be a
-factor, text or numbers, and a row whose group is missing follows
+The trend stays in \code{mean}, so \code{sgp_fit(y ~ (x | g), mean = ~x, method = "exact")} is lme4's \code{lmer(y ~ x + (x | g), REML = FALSE)}. With another
+\link[=families]{family} it is \code{glmer()}'s model, fitted by a variational bound in
+place of Laplace's approximation or quadrature. A group may be a factor,
+text or numbers, and a row whose group is missing follows
 \code{na.action}. A variance that goes to zero is an ordinary result.
 
 The curves of \code{(gp(t) | g)} share their coefficients. By default each is the
@@ -70,7 +72,7 @@ otherwise have knots.
 Any other combination is an error that says so.\tabular{lllll}{
     \tab \code{gp()} \tab Groups \tab \code{1} alone \tab \code{series()} \cr
    Gaussian responses \tab Yes \tab Yes \tab Yes \tab Yes \cr
-   Other families \tab Yes \tab No \tab No \tab Most; see \link{sgp_series} \cr
+   Other families \tab Yes \tab Not on shards \tab Not on shards \tab Yes \cr
    \code{"auto"}, \code{"exact"}, \code{"titsias"} \tab Yes \tab Yes \tab Yes \tab Not \code{"titsias"} \cr
    \code{"fic"}, \code{"tight"}, \code{"vecchia"} \tab Yes \tab No \tab Fitted exactly \tab No \cr
    \code{\link[=knots_oat]{knots_oat()}} \tab Yes \tab No \tab No \tab No \cr

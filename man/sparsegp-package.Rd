@@ -22,7 +22,8 @@ Leave \code{method} out. The default has priors and an automatic kernel (see
 sample about as well as nearest neighbours do, and otherwise neighbours
 (\code{"vecchia"}). Giving \code{knots} means knots, as do \code{keep_data = FALSE} and
 \code{\link[=sgp_shards]{sgp_shards()}}.
-\item The other \link{families} get knots and the variational bound (\code{"titsias"}).
+\item The other \link{families} get the variational bound: on knots up to 2,000 rows,
+and beyond that on knots or neighbours, by the same trial.
 }
 
 Name a method to have your own way. With n rows, m knots and k neighbours:\tabular{lll}{
@@ -31,7 +32,7 @@ Name a method to have your own way. With n rows, m knots and k neighbours:\tabul
    \code{"titsias"} \tab \eqn{n m^2} \tab Smooth data; too few knots overstate noise \cr
    \code{"tight"} \tab Twice that \tab The same when knots are scarce; Gaussian only \cr
    \code{"fic"} \tab Twice that \tab Work that used FIC; it tends to understate noise \cr
-   \code{"vecchia"} \tab \eqn{n k^3} \tab Rough maps, busy functions; Gaussian only \cr
+   \code{"vecchia"} \tab \eqn{n k^3} \tab Rough maps, busy functions \cr
    \code{"series"} \tab \eqn{n} \tab \link[=sgp_series]{Time series}, which get it by default \cr
 }
 

@@ -62,8 +62,9 @@ static Step get_step(SEXP model, SEXP state, SEXP rows) {
   const int d = get_inputs(model);
   out->crossed = get_integer(groups, "crossed", 0, INT_MAX / 2);
   out->columns = out->crossed + get_integer(rows, "locals", 0, INT_MAX / 2);
-  step.ctx =
-      get_context(model, max_int(n, m + step.data.rows.trend.p + 1), INFINITY);
+  const int q = has(state, "basis") ? get_columns(state, "basis") : 0;
+  const int p = max_int(q, step.data.rows.trend.p);
+  step.ctx = get_context(model, max_int(n, m + p + 1), INFINITY);
   out->smooth = get_smooth(step.ctx, model);
   if (m > 0)
     out->root = get_doubles(state, "root", area(m, m));
@@ -82,10 +83,7 @@ static Step get_step(SEXP model, SEXP state, SEXP rows) {
 
 static Basis get_any_basis(SEXP list, const Rows *rows) {
   const Basis none = {0, NULL};
-  const Basis basis = has(list, "basis") ? get_basis(list, rows) : none;
-  if (basis.q > rows->trend.p)
-    reject("basis");
-  return basis;
+  return has(list, "basis") ? get_basis(list, rows) : none;
 }
 
 /* With state$basis, the trend's sums in place of the value's. */

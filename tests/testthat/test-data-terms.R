@@ -55,7 +55,6 @@ test_that("a formula of 1 alone is a linear model", {
   expect_equal(
     logLik(update(fit, method = "vecchia", prior = FALSE)), logLik(fit)
   )
-  expect_refusal(sgp_fit(dist ~ 1, cars, family = poisson()), "glm")
 })
 
 test_that("a user's own gp() or s() is called as any function", {
@@ -100,7 +99,6 @@ test_that("what cannot be fitted is refused with what to write", {
   refuse(y ~ (0 | a), "Before the bar")
   refuse(y ~ (1 | absent), "no column `absent`")
   refuse(y ~ (1 | one), "`one` has only one level")
-  refuse(k ~ (1 | b), "Gaussian", family = poisson())
   refuse(y ~ x + (1 | b), "cannot fit", method = "vecchia")
   refuse(y ~ x + (1 | b), "knots_oat", knots = knots_oat())
   expect_message(sgp_fit(y ~ (1 | row), data), "`row` has only one row")

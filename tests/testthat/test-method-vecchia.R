@@ -123,7 +123,6 @@ test_that("knots stay where they suit, or where neighbours cannot serve", {
   expect_identical(fit$method, "titsias")
   local <- function(...) sgp_fit(y > 0 ~ a + b, data, method = "vecchia", ...)
   expect_refusal(local(family = gaussian, control = bare), "keep_data")
-  expect_refusal(local(family = binomial), "Gaussian data only")
   expect_refusal(local(family = gaussian, knots = 5), "no `knots`")
   expect_refusal(sgp_control(neighbours = 0), "`neighbours`")
 })

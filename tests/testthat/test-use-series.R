@@ -174,7 +174,6 @@ test_that("what cannot work is a clear error", {
   refuses(sgp_fit(y ~ series(date, -1), d), "positive numbers")
   refuses(sgp_fit(y ~ series(date, "hour"), d), "needs two")
   refuses(sgp_fit(y ~ series(t), d, knots = 5), "without knots")
-  refuses(sgp_fit(y ~ series(t), d, family = "student"), "does not take")
   refuses(sgp_fit(y ~ t + g, d, method = "series"), "no other term")
   refuses(predict(air, n.ahead = 0), "`n.ahead`")
   refuses(predict(sgp_fit(y ~ t + g, d), n.ahead = 1), "for a time series")
