@@ -10,6 +10,7 @@
 #              the rest of `terms`, and a formula of all the variables
 #   groups     see data-groups.R
 #   trend, log_noise   linear parts: `terms`, `labels`, `contrasts`, `names`
+#   spread     see data-spread.R
 #   ordinal    TRUE if the order of an ordered factor counts in the kernel
 #   formula, scope, classes
 

@@ -40,6 +40,7 @@ new_fit <- function(problem, result, state, design, call) {
   fit$copies <- result$left_out
   # Fits saved without this predict from cells that do not overlap.
   fit$blend <- if (problem$method$local) TRUE
+  fit$spread_fitted <- problem[["fitted"]]
   uncertainty <- estimate_uncertainty(problem, theta, state)
   uncertainty$draws <- series_draws(problem, theta)
   rowless <- is_remote(problem$rows) || !problem$control$keep_data
@@ -198,6 +199,10 @@ fit_parts <- list(
   },
   model = function(x, fit) {
     is.null(x) || is.data.frame(x) && has_parts(x, names(fit$design$variables))
+  },
+  spread_fitted = function(x, fit) {
+    !follows_fitted(fit$design[["spread"]]) || is.null(fit[["model"]]) ||
+      is_finite_double(x) && length(x) == nrow(fit$model)
   }
 )
 
@@ -267,6 +272,7 @@ frame_of <- function(fit, what) {
 rows_of <- function(fit, what) {
   fit$design$muted <- NULL
   rows <- encode_rows(fit$design, frame_of(fit, what), family_of(fit$family))
+  rows <- with_spread(rows, fit$design[["spread"]], fit[["spread_fitted"]])
   if (!is.null(fit[["copies"]])) {
     rows$copy <- seq_len(row_count(rows)) %in% fit$copies$row
   }

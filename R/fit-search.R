@@ -4,7 +4,7 @@ fit_frame <- function(read, settings, call) {
   frame <- read$frame
   check_some_rows(nrow(frame))
   settings <- with_response(settings, frame[[read$design$response]])
-  settings <- with_terms_of(settings, read$design)
+  settings <- with_spread_aside(with_terms_of(settings, read$design))
   design <- learn_design(read$design, frame, settings)
   check_groups(design, nrow(frame))
   settings <- with_plain_series(settings, design)
@@ -22,6 +22,7 @@ fit_frame <- function(read, settings, call) {
   if (settings$control$keep_data) {
     fit <- with_frame(fit, frame)
   }
+  fit <- with_spread_fitted(fit, used)
   fit$na.action <- attr(frame, "na.action")
   fit
 }
@@ -44,8 +45,23 @@ fit_problem <- function(problem, call, tracker = new_tracker(problem$control)) {
   }
   call[[1]] <- quote(sgp_fit)
   state <- evaluate(problem, theta, final = TRUE) %||% abort_overflow()
-  fit <- new_fit(problem, result, state, problem$design, slim_call(call))
-  warn_about_fit(fit, problem, result, state)
+  found <- search_spread(
+    list(problem = problem, result = result, state = state)
+  )
+  problem <- found$problem
+  fit <- new_fit(
+    problem, found$result, found$state, problem$design, slim_call(call)
+  )
+  warn_about_fit(fit, problem, found$result, found$state)
+  fit
+}
+
+# The fitted values that the noise follows, for every row of the frame.
+with_spread_fitted <- function(fit, used) {
+  own <- fit[["spread_fitted"]]
+  fit$spread_fitted <- if (!is.null(own) && !is.null(fit[["model"]])) {
+    replace(rep(mean(own), length(used)), used, own)
+  }
   fit
 }
 

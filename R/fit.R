@@ -43,6 +43,17 @@
 #' most three other inputs, is taken for subjects. Each level then has its own
 #' effect and curve, in place of a length-scale and the terms above.
 #'
+#' @section Noise that varies:
+#' With `method` `"auto"` or `"vecchia"`, priors, and `noise` left out, the
+#' noise of a Gaussian fit varies if the leave-one-out errors call for it. Its
+#' log then follows the fitted value or some of the inputs, along straight or
+#' broken lines that are level beyond the data. `print()` says which. `noise` is
+#' its geometric mean over the rows, and the coefficients `noise.<input>` come
+#' last in [coef()]: each is the rise in the log variance over one piece of the
+#' line. `noise = ~1` keeps it constant. It stays constant too on under 30 rows,
+#' with groups, a series, shards or copied rows, and for nearest neighbours on
+#' over 10,000 rows; there, give `noise` a formula.
+#'
 #' @param formula Formula: the response on the left and the kernel's inputs on
 #'   the right, with any added [terms and groups][sgp_terms]. A binomial
 #'   response may be 0/1, -1/1, logical, a factor or

@@ -10,6 +10,8 @@ new_layout <- function(kernel, design, family) {
     log_noise = if (varying) paste0("noise.", design$log_noise$names),
     trend = design$trend$names, shape = family$shape$name
   )
+  spread <- spread_names(design[["spread"]])
+  parts["log_noise"] <- list(c(parts$log_noise, spread))
   cuts <- isTRUE(family$shape$cuts)
   if (cuts) {
     parts$shape <- parts$shape(design$classes)
@@ -26,6 +28,7 @@ new_layout <- function(kernel, design, family) {
     isTRUE(kernel$automatic) & table$leaf > 1 |
       !is.na(leaf_tags(kernel, "label"))[table$leaf]
   )
+  added <- added + 2 * (part == "log_noise" & !varying)
   c(
     lapply(stats::setNames(nm = names(parts)), function(x) which(part == x)),
     list(

@@ -143,3 +143,19 @@ clear_jumps <- list(errors = 5, changes = 3, witnesses = 3, most = 10)
 # mean must fit better by a `margin` to be believed of a date. Plain numbers may
 # be no time at all, so there the series must fit better.
 plain_series <- list(times = 20, margin = 5)
+
+spreads <- list(
+  # Constant noise is taken to vary with about this chance, and by at `most`
+  # this many terms. A term is fitted if its score has the `promise` of this
+  # share of its price.
+  alarm = 0.04, most = 3, promise = 0.6,
+  # Tails this heavy discount an outlier, and lose a tenth of the information.
+  df = 8,
+  # A variance from `piece_rows` is known to within 30%. Fewer than `least_rows`
+  # show nothing, and `rows` all that would change a coverage by 1%.
+  pieces = 6, piece_rows = 20, least_rows = 30, rows = 4000,
+  # A factor with more `levels` wants a variance drawn from a distribution.
+  levels = 12,
+  # Leaving out more rows by neighbours would cost as much as the search.
+  local_rows = 1e4
+)

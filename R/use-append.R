@@ -37,10 +37,14 @@ sgp_append <- function(fit, newdata, ..., y = NULL, weights = NULL,
   }
   problem <- problem_of(fit)
   method <- problem$method
-  added <- weighted_rows(encode_rows(new$design, new$frame, problem$family))
+  added <- encode_rows(new$design, new$frame, problem$family)
+  spread <- fit$design[["spread"]]
+  fitted <- if (follows_fitted(spread)) latent_of(fit, added, FALSE)$mean
+  added <- weighted_rows(with_spread(added, spread, fitted))
   if (!is_additive(method) || !is.null(fit[["model"]])) {
     old <- weighted_rows(rows_of(fit, "sgp_append() for this kind of fit"))
     fit <- append_frame(fit, new)
+    fit$spread_fitted <- c(fit[["spread_fitted"]], fitted)
   }
   fit$design <- new$design
   if (row_count(added) == 0) {

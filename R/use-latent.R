@@ -96,6 +96,7 @@ latent_at <- function(fit, frame, variance = TRUE, noise = FALSE,
     })
     latent$shape <- shape_rows(shape_of(fit), row_count(rows))
     latent$noise <- if (noise) {
+      rows <- with_spread(rows, fit$design[["spread"]], latent$mean)
       widening(fit) * noise_variance(model_of(fit), rows)
     }
     open <- if (variance && fit$layout$classes == 1) fit$uncertainty$trend$open

@@ -24,8 +24,26 @@ fit_quality <- function(fit) {
     ),
     sampled = length(at), edf = fit$nobs * mean(hat_values(leverage)),
     explained = 1 - deviance_of(own, family) / null_deviance(fit, rows, own),
-    loo = if (!is.null(left_out)) prediction_error(parts, rows, left_out)
+    loo = if (!is.null(left_out)) prediction_error(parts, rows, left_out),
+    logs = !is.null(left_out) && prefers_logs(fit, rows, left_out)
   )
+}
+
+# Whether the same leave-one-out predictions, with lognormal errors of one size,
+# give the responses a clearly higher density. A fit to the logs would do better
+# still.
+prefers_logs <- function(fit, rows, latent) {
+  if (fit$family$family != "gaussian" || any(rows$y <= 0)) {
+    return(FALSE)
+  }
+  w <- rep_len(rows$weights %||% 1, length(rows$y))
+  errors <- log(rows$y / pmax(latent$mean, min(rows$y)))
+  errors <- errors - stats::weighted.mean(errors, w)
+  logs <- stats::dnorm(errors, 0, sqrt(mean(w * errors^2) / w), log = TRUE)
+  latent$noise <- noise_variance(model_of(fit), rows, NULL)
+  gains <- logs - log(rows$y) - family_of(fit$family)$density(rows, latent)
+  least <- row_gains[["method"]] * length(gains)
+  isTRUE(sum(gains) > max(wild_density, least, margin_of(gains)))
 }
 
 prediction_error <- function(family, rows, latent) {

@@ -23,6 +23,8 @@
 #' * `explained`: a number, the share of a constant's deviance that the fit
 #'   removes. For `gaussian()` it is R-squared.
 #' * `loo`: a named number, the leave-one-out `rmse` or, for classes, `error`.
+#' * `logs`: a logical, whether a positive response would clearly be better
+#'   modelled on the log scale.
 #' * `importance`: a data frame, as [sgp_importance()].
 #' * `bounds`: a numeric vector, as [sgp_bounds()]. `advice`: a string.
 #'
@@ -62,7 +64,7 @@ describe_fit <- function(fit) {
     printed = printed_values(fit),
     classes = fit$design$classes, response = fit$design$response,
     ordered_response = fit$design$variables[[fit$design$response]]$form$ordered,
-    series = describe_series(fit),
+    series = describe_series(fit), spread = describe_spread(fit$design),
     subjects = kernel_leaves(fit$kernel)[[1]][["ignores"]],
     added = if (isTRUE(fit$kernel$automatic) && !has_series(fit$kernel)) {
       describe_terms(fit$kernel, fit$design$inputs)
@@ -80,6 +82,17 @@ describe_fit <- function(fit) {
     held = unique(shared_names(fit)[is_held(fit)]),
     log_lik = fit$log_lik, convergence = fit$convergence
   )
+}
+
+describe_spread <- function(design) {
+  sources <- vapply(design[["spread"]], function(term) {
+    input <- names(design$inputs)[term$column]
+    if (length(input)) paste0("`", input, "`") else "the fitted value"
+  }, "")
+  if (length(sources)) {
+    sources <- enumerate(unique(sources), quote = "")
+    paste0("The noise varies with ", sources, ".")
+  }
 }
 
 # The search's own hold on a cut, or on their level, is not the user's.
@@ -195,6 +208,9 @@ print_heading <- function(x) {
   } else if (length(x$added)) {
     say("The data called for ", enumerate(x$added, quote = ""), ".")
   }
+  for (sentence in x[["spread"]]) {
+    say(sentence)
+  }
   if (length(x$ordered)) {
     say("Near levels of ", enumerate(x$ordered), " are taken as more alike.")
   }
@@ -285,6 +301,12 @@ print_quality <- function(x, digits) {
     say(
       "Leave-one-out ", c(rmse = "RMSE", error = "error rate")[names(x$loo)],
       ": ", format(x$loo, digits = digits)
+    )
+  }
+  if (isTRUE(x[["logs"]])) {
+    say(
+      "`", x$response, "` would be clearly better modelled on the log scale. ",
+      "Fit its log, or use `family = Gamma(\"log\")`."
     )
   }
   if (x$sampled < x$nobs) {

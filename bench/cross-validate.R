@@ -24,10 +24,16 @@ contenders <- list(
   },
   sparsegp = function(train, test) {
     predict(sparsegp::sgp_fit(y ~ ., train), test, interval = "prediction")
+  },
+  constant = function(train, test) {
+    fit <- sparsegp::sgp_fit(y ~ ., train, noise = ~1)
+    predict(fit, test, interval = "prediction")
   }
 )
 
-# Test rows with a level that the training rows lack are left out.
+# Test rows with a level that the training rows lack are left out. `third` is
+# the least coverage in a third of the predictions, and `score` the interval
+# score of Gneiting and Raftery (2007).
 cross_validate <- function(contender, sets) {
   do.call(rbind, lapply(sets, function(data) {
     set.seed(1)
@@ -47,9 +53,12 @@ cross_validate <- function(contender, sets) {
         }
       )
     }))
+    missed <- pmax(held[, 3] - held[, 1], held[, 1] - held[, 4], 0)
+    thirds <- ceiling(3 * rank(held[, 2], ties.method = "first") / nrow(held))
     data.frame(
       rmse = sqrt(mean((held[, 1] - held[, 2])^2)),
-      coverage = mean(held[, 1] >= held[, 3] & held[, 1] <= held[, 4]),
+      coverage = mean(missed == 0), third = min(tapply(!missed, thirds, mean)),
+      score = mean(held[, 4] - held[, 3] + 40 * missed), held = nrow(held),
       warned, seconds = as.double(Sys.time() - started, units = "secs") / 5
     )
   }))
@@ -62,7 +71,11 @@ summarise_scores <- function(scores, which) {
     data.frame(
       fit = name, sets = nrow(own), ratio = exp(mean(log(ratio))),
       over_1.1 = sum(ratio > 1.1), coverage = mean(own$coverage),
-      under_88 = sum(own$coverage < 0.88), seconds = median(own$seconds)
+      under_88 = sum(own$coverage < 0.88),
+      score = exp(mean(log(own$score / scores$lm$score[which]))),
+      large = sum(own$held >= 150),
+      uneven = sum(own$held >= 150 & own$third < 0.9),
+      seconds = median(own$seconds)
     )
   }))
 }
