@@ -4,10 +4,12 @@ draw_slice <- function(panel, style) {
   dots <- point_style(length(panel$points$y), style)
   line <- line_style(style)
   several <- !is.null(panel$curves)
-  colours <- if (several) curve_colours(length(panel$curves), style)
+  named <- if (several) named_curves(panel)
+  colours <- rep(plot_colours$crowd, length(panel$curves))
+  colours[named] <- curve_colours(length(named), style)
   draw_frame(panel$x, panel$y, style, {
     if (several) {
-      draw_curves(panel, dots, line, colours)
+      draw_curves(panel, dots, line, colours, named)
     } else {
       draw_curve(panel, dots, line)
     }
@@ -15,7 +17,11 @@ draw_slice <- function(panel, style) {
   })
   rbind(
     if (several) {
-      legend_entry(panel$curves, colours)
+      others <- length(colours) - length(named)
+      legend_entry(
+        c(panel$curves[named], if (others) paste(format_count(others), "more")),
+        c(colours[named], if (others) plot_colours$crowd)
+      )
     } else {
       curve_legend(panel, dots, line)
     },
@@ -28,6 +34,19 @@ draw_slice <- function(panel, style) {
       legend_entry("Knots", knot_colour(several), 17)
     }
   )
+}
+
+# With more curves than this, bands and names would hide one another.
+most_curves <- 8
+
+# Those that get a colour and a name: of many, a few from lowest to highest.
+named_curves <- function(panel) {
+  count <- length(panel$curves)
+  if (count <= most_curves) {
+    return(seq_len(count))
+  }
+  heights <- colMeans(matrix(panel$values$.fitted, ncol = count), na.rm = TRUE)
+  order(heights)[round(seq(1, count, length.out = 5))]
 }
 
 # A censored value is a triangle that points to where the truth lies.
@@ -68,16 +87,19 @@ draw_curve <- function(panel, dots, line) {
   draw_mean(panel, values, line)
 }
 
-draw_curves <- function(panel, dots, line, colours) {
+draw_curves <- function(panel, dots, line, colours, named) {
   curves <- split(panel$values, gl(length(colours), length(panel$at)))
   dots$col <- colours[panel$points$curve]
   dots$pch <- open_symbols(panel, dots$pch)
   dots$cex <- 0.8 * dots$cex
   draw_points(panel$points$x, panel$points$y, dots)
-  for (k in seq_along(curves)) {
+  for (k in setdiff(seq_along(curves), named)) {
+    draw_mean(panel, curves[[k]], list(col = colours[k], lwd = 0.5, lty = 1))
+  }
+  for (k in named) {
     draw_confidence(panel, curves[[k]], colours[k], 0.2)
   }
-  for (k in seq_along(curves)) {
+  for (k in named) {
     draw_mean(panel, curves[[k]], replace(line, "col", colours[k]))
   }
 }

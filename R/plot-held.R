@@ -57,12 +57,6 @@ by_axis <- function(scene, by) {
   if (!is.character(by) || length(by) != 1 || !by %in% known) {
     abort("`by` must name one of ", enumerate(known, "or"), ".")
   }
-  if (is_categorical(scene$fit)) {
-    abort(
-      "A fit to several classes already has a curve for each, so takes no ",
-      "`by`. Use `at` for one value of `", by, "` at a time."
-    )
-  }
   scene$axes[[by]]
 }
 

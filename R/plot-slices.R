@@ -3,6 +3,7 @@
 slice_panels <- function(scene, axes, style, level, size = NULL) {
   # More knots, or rows of an exact fit, allow a curve with more turns.
   size <- size %||% min(2001, max(401, 4 * nrow(scene$fit$knots)))
+  size <- min(size, max(51, 2e4 %/% max(1, length(scene[["by"]]$positions))))
   panels <- lapply(axes, function(axis) {
     axis <- place_axis(scene, axis, style, "x")
     at <- curve_positions(scene, axis, size)
@@ -16,7 +17,18 @@ slice_panels <- function(scene, axes, style, level, size = NULL) {
     )
   })
   y <- limit_axis(response_axis(scene$fit, panels, style), style, "y")
-  lapply(panels, c, list(y = y))
+  panels <- lapply(panels, c, list(y = y))
+  split <- is_categorical(scene$fit) && !is.null(scene[["by"]])
+  if (split) do.call(c, lapply(panels, class_panels)) else panels
+}
+
+# The curves are those of `by`, so each class has a panel.
+class_panels <- function(panel) {
+  lapply(split(panel$values, panel$values$.class), function(values) {
+    panel$values <- values
+    panel$y$label <- paste0("P(", values$.class[1], ")")
+    panel
+  })
 }
 
 # The positions `at`, once for each value of `by`.
@@ -30,12 +42,11 @@ slice_grid <- function(scene, axis, at) {
 
 # NULL if there is only the one curve.
 curve_labels <- function(scene) {
-  if (is_categorical(scene$fit)) {
-    return(levels(scene$fit$design$classes))
-  }
   by <- scene[["by"]]
   if (!is.null(by)) {
     value_text(by$axis, axis_values(by$axis, by$positions))
+  } else if (is_categorical(scene$fit)) {
+    levels(scene$fit$design$classes)
   }
 }
 
@@ -43,7 +54,7 @@ curve_labels <- function(scene) {
 # goes with the nearest `curve`, if there are several.
 slice_points <- function(scene, axis) {
   rows <- scene$rows
-  if (is.null(rows)) {
+  if (is.null(rows) || is_categorical(scene$fit) && !is.null(scene[["by"]])) {
     return(NULL)
   }
   fit <- scene$fit

@@ -20,11 +20,26 @@
 #' The reference grid's means and their covariance are those of
 #' `predict(type = "link", cov = TRUE)`. With `type = "response"`, emmeans takes
 #' the inverse link of those, which is the posterior median where
-#' [predict()][predict.sgp_fit] gives the mean. A fit to several classes is an
-#' error. Nuisance factors are averaged over the whole grid, so they save no
-#' work, and cannot go with `emtrends()`. `vcov.` is an error and `submodel` is
-#' unavailable. `joint_tests()` tests interactions among up to five inputs; give
-#' it `cov.reduce = range` to span the data.
+#' [predict()][predict.sgp_fit] gives the mean. A multinomial fit gives the
+#' probabilities, with the response as one more factor. An ordinal fit gives its
+#' link, or with `mode = "prob"` the same. Nuisance factors are averaged over
+#' the whole grid, so they save no work, and cannot go with `emtrends()`.
+#' `vcov.` is an error and `submodel` is unavailable. `joint_tests()` tests
+#' interactions among up to five inputs; give it `cov.reduce = range` to span
+#' the data.
+#'
+#' @section insight and marginaleffects:
+#' insight finds a fit's formula, variables, data, coefficients and predictions.
+#' marginaleffects gives predictions, comparisons and slopes. Its standard
+#' errors need a finite set of coefficients, so it gets the posterior's main
+#' directions at up to 300 rows like the fitted ones, and a warning says if
+#' those miss much of the variance of slopes, or at the rows asked for. They are
+#' not those of [coef()], so do not give the fit itself to `hypotheses()`.
+#' Multinomial and nearest-neighbour fits get no standard errors.
+#'
+#' @section DHARMa:
+#' Give `DHARMa::createDHARMa()` the matrix `data.matrix(simulate(fit, 250))`,
+#' the observed responses and `fitted(fit)`.
 #'
 #' @section boot:
 #' `boot::cv.glm(data, fit)` works for a fit from a formula that kept its rows.

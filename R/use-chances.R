@@ -30,6 +30,27 @@ cut_changes <- function(fit, latent, given) {
   })
 }
 
+# The probabilities at a frame's rows, class after class, and their covariance
+# by the average slope of each in each latent function.
+chance_moments <- function(fit, frame) {
+  count <- nrow(frame) * length(fit$design$classes)
+  check_covariance_size(fit, count, 3, "The covariance of the probabilities")
+  latent <- latent_at(fit, frame)
+  chances <- family_of(fit$family)$mean
+  centre <- c(chances(latent))
+  rows <- rep_len(seq_len(nrow(frame)), count)
+  changes <- lapply(cut_changes(fit, latent, identity), c)
+  cov <- tcrossprod(matrix(as.double(unlist(changes)), count))
+  for (k in seq_len(fit$layout$classes)) {
+    moved <- latent
+    moved$mean <- latent$mean + nudge * c(col(cbind(latent$mean)) == k)
+    slopes <- (c(chances(moved)) - centre) / nudge
+    own <- latent_covariance(fit, frame, k)
+    cov <- cov + tcrossprod(slopes) * own[rows, rows]
+  }
+  list(mean = c(chances(as_given(latent))), cov = cov)
+}
+
 check_times <- function(family, type, times, spread) {
   if (type != "survival") {
     if (!is.null(times)) {

@@ -14,8 +14,13 @@ recover_data.sgp_fit <- function(object, data = NULL, ...) {
     # emmeans raises a string as its own error.
     return("The fit kept no rows. Give emmeans some as `data`.")
   }
+  formula <- formula(fit)
+  # emmeans would take ordered() or Surv() for a change of scale.
+  if (is_categorical(fit) || family_of(fit$family)$censored) {
+    formula[[2]] <- quote(response)
+  }
   rows <- emmeans::recover_data(
-    call("sgp_fit", formula(fit)), grid_terms(fit$design), NULL,
+    call("sgp_fit", formula), grid_terms(fit$design), NULL,
     data = data, params = c("pi", names(fit$design$scope$values))
   )
   kept <- match(row.names(rows), row.names(data))
@@ -24,18 +29,19 @@ recover_data.sgp_fit <- function(object, data = NULL, ...) {
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.sgp_fit <- function(object, trms, xlev, grid, ...) {
+emm_basis.sgp_fit <- function(object, trms, xlev, grid, mode = NULL, ...) {
   fit <- keep_groups(check_fit(object, "object"))
-  if (fit$layout$classes > 1) {
-    abort(
-      "emmeans cannot read a fit to several classes. Use predict() with ",
-      "`se.fit = TRUE` for their probabilities."
-    )
-  }
   check_grid_arguments(...)
+  if (wants_chances(fit, mode)) {
+    return(chance_basis(fit, grid))
+  }
   at <- grid_moments(fit, grid)
   hook <- function(object, ...) mend_grid(object, fit, grid, at$offset)
   misc <- emmeans::.std.link.labels(family(fit), list(postGridHook = hook))
+  if (is_categorical(fit)) {
+    # No one probability is the inverse link of an ordinal fit's.
+    misc <- list(postGridHook = hook)
+  }
   if (isTRUE(family_of(fit$family)$powered)) {
     misc$tran <- stats::power(family_of(fit$family)$power)
   }
@@ -107,10 +113,8 @@ check_grid_arguments <- function(...) {
   }
 }
 
-# The link's mean without the offsets, which emmeans keeps apart.
-grid_moments <- function(fit, grid) {
-  design <- fit$design
-  # emmeans drops the class of a date.
+# emmeans drops the class of a date.
+with_forms <- function(grid, design) {
   for (name in intersect(names(grid), names(design$columns))) {
     grid[[name]] <- as_form(grid[[name]], design$columns[[name]])
   }
@@ -119,6 +123,49 @@ grid_moments <- function(fit, grid) {
     system <- design$variables[[name]]$form$system
     grid[[name]] <- new_place(grid[[name]], system)
   }
+  grid
+}
+
+# As emmeans has it for multinom() and polr().
+wants_chances <- function(fit, mode) {
+  modes <- c(if (fit$layout$classes == 1) "latent", "prob")
+  is_categorical(fit) &&
+    check_choice(mode %||% modes[1], modes, "mode") == "prob"
+}
+
+# The grid once for each class, which is a factor named as the response.
+chance_basis <- function(fit, grid) {
+  design <- fit$design
+  if (length(design$offsets)) {
+    abort("`mode = \"prob\"` cannot take an offset. Use predict() instead.")
+  }
+  grid <- with_forms(grid, design)
+  frame <- read_newdata(design, grid, predictor_labels(design))
+  at <- chance_moments(fit, frame)
+  hook <- function(object, ...) {
+    if (length(object@roles$nuisance) || ".obs.no." %in% names(object@grid)) {
+      abort(
+        "The probabilities of classes take no `nuisance` or ",
+        "`counterfactuals`. Leave them out."
+      )
+    }
+    object@misc$estName <- "prob"
+    mend_grid(object, fit, grid, numeric(length(at$mean)))
+  }
+  list(
+    X = diag(length(at$mean)), bhat = at$mean, nbasis = matrix(NA), V = at$cov,
+    dffun = function(k, dfargs) Inf, dfargs = list(),
+    misc = list(
+      ylevs = stats::setNames(list(levels(design$classes)), design$response),
+      postGridHook = hook
+    )
+  )
+}
+
+# The link's mean without the offsets, which emmeans keeps apart.
+grid_moments <- function(fit, grid) {
+  design <- fit$design
+  grid <- with_forms(grid, design)
   computed <- function(label) !is.null(design$variables[[label]]$expr)
   labels <- Filter(computed, design$offsets)
   offsets <- .subset(read_newdata(design, grid, labels), labels)

@@ -2,6 +2,7 @@
 
 .onLoad <- function(libname, pkgname) {
   note_fork()
+  register_marginaleffects()
   # parsnip is slow to load, so the engine waits for whoever needs it.
   setHook(packageEvent("parsnip", "onLoad"), register_parsnip)
   if (isNamespaceLoaded("parsnip")) {

@@ -1,5 +1,6 @@
 #' Print and summarise a fit
 #'
+#' `print()` keeps to a screen, and says where to find what it leaves out.
 #' `summary()` adds the trend's standard errors, how well the model fits and
 #' predicts, the inputs by [importance][sgp_importance], the state of the search
 #' and, for a sparse fit, whether more knots would help.
@@ -126,13 +127,39 @@ printed_values <- function(fit) {
   hidden <- c(which(duplicated(fit$same)), which(table$type == "effect"))
   shown <- setdiff(fit$layout$shown, c(hidden, fit$layout[["level"]]))
   at <- intersect(which(has_length(table)), shown)
-  spared <- NULL
-  if (length(at) > most_printed[["screen"]] && !is.null(fit[["units"]])) {
+  if (!is.null(fit[["units"]])) {
     variances <- values[match(table$leaf[at], table$leaf)]
-    rates <- variances * (fit$units[at] / values[at])^2
-    spared <- at[order(-rates)][-seq_len(most_printed[["lengths"]])]
+    at <- at[order(-variances * (fit$units[at] / values[at])^2)]
   }
-  structure(values[setdiff(shown, spared)], spared = length(spared))
+  spared <- if (length(at) > most_printed[["screen"]]) {
+    at[-seq_len(most_printed[["lengths"]])]
+  }
+  # A value's place among its kind, by which a short screen cuts each alike.
+  places <- numeric(length(values))
+  others <- setdiff(fit$layout$kernel, c(at, hidden))
+  kinds <- c(list(at, others), fit$layout[c("trend", "log_noise", "shape")])
+  for (kind in kinds) {
+    places[kind] <- seq_along(kind)
+  }
+  kept <- setdiff(shown, spared)
+  structure(values[kept], spared = length(spared), places = places[kept])
+}
+
+# The most lines that print() gives to a part. summary() gives all.
+most_lines <- c(call = 3, kernel = 2, values = 8, effects = 5)
+
+# The coefficients as text: as many of the first of each kind as fit in `lines`.
+value_lines <- function(values, places, digits, lines) {
+  text <- vapply(values, format, "", digits = digits)
+  ranked <- order(places)
+  widths <- cummax(pmax(nchar(names(text), "width"), nchar(text))[ranked]) + 2
+  across <- pmax(1, getOption("width") %/% widths)
+  text[sort(ranked[2 * ceiling(seq_along(text) / across) <= lines])]
+}
+
+# Prints the first `most` of these lines, and says where the rest are.
+say_lines <- function(lines, most, rest = "...") {
+  writeLines(c(utils::head(lines, most), if (length(lines) > most) rest))
 }
 
 # The upper bound is loose on many rows, where the variance that the knots miss
@@ -179,7 +206,7 @@ print_classes <- function(x) {
   }
 }
 
-print_heading <- function(x) {
+print_heading <- function(x, most) {
   say(
     x[["title"]] %||% fit_method(x)$title,
     if (!is.null(family_of(x$family)$likelihood)) {
@@ -194,9 +221,10 @@ print_heading <- function(x) {
     if (!is.null(x$neighbours)) counted(x$neighbours, "neighbour")
   )))
   cat("\nCall:\n")
-  writeLines(utils::head(deparse(x$call), 8))
+  say_lines(deparse(x$call), min(8, most[["call"]]), "    ...")
   cat("\n")
-  say("Kernel: ", kernel_text(x$kernel))
+  kernel <- strwrap(paste("Kernel:", kernel_text(x$kernel)), exdent = 2)
+  say_lines(kernel, most[["kernel"]], "  ...")
   for (sentence in x[["series"]]) {
     say(sentence)
   }
@@ -216,23 +244,33 @@ print_heading <- function(x) {
   }
 }
 
-print_estimates <- function(x, digits) {
+print_values <- function(x, digits, lines) {
   cat("\nCoefficients", if (x$prior) " (posterior mode)", ":\n", sep = "")
   values <- x[["printed"]] %||% x$coefficients
   spared <- attr(values, "spared")
-  values <- values[!names(values) %in% rownames(x[["trend"]])]
-  print(vapply(values, format, "", digits = digits),
-    quote = FALSE, print.gap = 2
-  )
-  if (isTRUE(spared > 0)) {
+  own <- !names(values) %in% rownames(x[["trend"]])
+  places <- attr(values, "places") %||% seq_along(values)
+  text <- value_lines(values[own], places[own], digits, lines)
+  print(text, quote = FALSE, print.gap = 2)
+  if (length(text) < sum(own)) {
+    say(
+      "These come first or matter most; coef() has ",
+      format_count(sum(own, spared) - length(text)), " more."
+    )
+  } else if (isTRUE(spared > 0)) {
     say(
       "These are the length-scales that matter most; coef() has ",
       format_count(spared), " more."
     )
   }
+}
+
+print_estimates <- function(x, digits, most) {
+  print_values(x, digits, most[["values"]])
   if (length(x[["effects"]])) {
     cat("\nRandom effects:\n")
-    print(x$effects, digits)
+    lines <- utils::capture.output(print(x$effects, digits))
+    say_lines(lines, most[["effects"]] + 1, " VarCorr() has the rest.")
   }
   if (!is.null(x[["trend"]])) {
     cat("\nTrend:\n")
@@ -241,7 +279,7 @@ print_estimates <- function(x, digits) {
     )
   }
   if (length(x$held)) {
-    say("Not estimated: ", toString(x$held, 400))
+    say("Not estimated: ", toString(x$held, min(400, 60 * most[["kernel"]])))
   }
   cat("\n")
   say(x$objective, ": ", format_objective(x$log_lik))
@@ -258,8 +296,8 @@ print_estimates <- function(x, digits) {
 #' @export
 print.sgp_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   description <- describe_fit(check_fit(x, "x"))
-  print_heading(description)
-  print_estimates(description, digits)
+  print_heading(description, most_lines)
+  print_estimates(description, digits, most_lines)
   invisible(x)
 }
 
@@ -267,12 +305,12 @@ print.sgp_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 #' @export
 print.summary.sgp_fit <- function(x, digits = max(3, getOption("digits") - 3),
                                   ...) {
-  print_heading(x)
+  print_heading(x, most_lines + Inf)
   if (!is.null(x$residuals)) {
     cat(if (is.null(x$sigma)) "\nDeviance residuals:\n" else "\nResiduals:\n")
     print(x$residuals, digits = digits)
   }
-  print_estimates(x, digits)
+  print_estimates(x, digits, most_lines + Inf)
   if (!is.null(x$sigma)) {
     say("Noise standard deviation: ", format(x$sigma, digits = digits))
   }

@@ -77,8 +77,10 @@ intervals; at most 200 levels, evenly spaced in that order.
 \item \code{"slices"}: for each input, the data, the posterior mean of the response,
 the confidence and prediction bands, and the knots. A binary response has
 no prediction band. With \code{by} there is a curve for each level, and for
-several classes one for each class, with confidence bands only. Those of
-classes are normal approximations on the logit scale.
+several classes one for each class, with confidence bands only; with both,
+each class has a panel. Of over eight curves, five from the lowest to the
+highest have a colour, a name and a band, and the rest are thin and grey. A
+censored value is a triangle that points to where the truth lies.
 \item \code{"mean"}, \code{"sd"}: a map over two continuous inputs of the response's
 posterior mean, or of the latent function's standard deviation (on the link
 scale), with the starting and final knots, and contours unless it is very

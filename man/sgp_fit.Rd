@@ -170,6 +170,19 @@ most three other inputs, is taken for subjects. Each level then has its own
 effect and curve, in place of a length-scale and the terms above.
 }
 
+\section{Noise that varies}{
+
+With \code{method} \code{"auto"} or \code{"vecchia"}, priors, and \code{noise} left out, the
+noise of a Gaussian fit varies if the leave-one-out errors call for it. Its
+log then follows the fitted value or some of the inputs, along straight or
+broken lines that are level beyond the data. \code{print()} says which. \code{noise} is
+its geometric mean over the rows, and the coefficients \verb{noise.<input>} come
+last in \code{\link[=coef]{coef()}}: each is the rise in the log variance over one piece of the
+line. \code{noise = ~1} keeps it constant. It stays constant too on under 30 rows,
+with groups, a series, shards or copied rows, and for nearest neighbours on
+over 10,000 rows; there, give \code{noise} a formula.
+}
+
 \examples{
 fit <- sgp_fit(Ozone ~ Wind + Temp, airquality)
 fit

@@ -34,6 +34,8 @@ with few groups, degrees of freedom and t values.
 \item \code{explained}: a number, the share of a constant's deviance that the fit
 removes. For \code{gaussian()} it is R-squared.
 \item \code{loo}: a named number, the leave-one-out \code{rmse} or, for classes, \code{error}.
+\item \code{logs}: a logical, whether a positive response would clearly be better
+modelled on the log scale.
 \item \code{importance}: a data frame, as \code{\link[=sgp_importance]{sgp_importance()}}.
 \item \code{bounds}: a numeric vector, as \code{\link[=sgp_bounds]{sgp_bounds()}}. \code{advice}: a string.
 }
@@ -41,6 +43,7 @@ removes. For \code{gaussian()} it is R-squared.
 The print methods return \code{x}.
 }
 \description{
+\code{print()} keeps to a screen, and says where to find what it leaves out.
 \code{summary()} adds the trend's standard errors, how well the model fits and
 predicts, the inputs by \link[=sgp_importance]{importance}, the state of the search
 and, for a sparse fit, whether more knots would help.
