@@ -82,6 +82,8 @@
 #' * `sgp_warning_zeros`: beside large counts, a run of zeros leaves the Laplace
 #'   approximation's mean rate far too high. Leave `method` out. The median,
 #'   `exp(predict(fit, type = "link"))`, is sound.
+#' * `sgp_warning_components`: marginaleffects sees only part of the posterior;
+#'   see [sgp_caret()]. Its estimates are right, but not its standard errors.
 #' * `sgp_warning_text`: a text column looks like numbers or dates, but was
 #'   fitted as categories. Convert it, or make it a `factor()`.
 #' * `sgp_warning_labels`: labels differ only in case or spaces, or a blank

@@ -35,11 +35,30 @@ their probabilities.
 The reference grid's means and their covariance are those of
 \code{predict(type = "link", cov = TRUE)}. With \code{type = "response"}, emmeans takes
 the inverse link of those, which is the posterior median where
-\link[=predict.sgp_fit]{predict()} gives the mean. A fit to several classes is an
-error. Nuisance factors are averaged over the whole grid, so they save no
-work, and cannot go with \code{emtrends()}. \code{vcov.} is an error and \code{submodel} is
-unavailable. \code{joint_tests()} tests interactions among up to five inputs; give
-it \code{cov.reduce = range} to span the data.
+\link[=predict.sgp_fit]{predict()} gives the mean. A multinomial fit gives the
+probabilities, with the response as one more factor. An ordinal fit gives its
+link, or with \code{mode = "prob"} the same. Nuisance factors are averaged over
+the whole grid, so they save no work, and cannot go with \code{emtrends()}.
+\code{vcov.} is an error and \code{submodel} is unavailable. \code{joint_tests()} tests
+interactions among up to five inputs; give it \code{cov.reduce = range} to span
+the data.
+}
+
+\section{insight and marginaleffects}{
+
+insight finds a fit's formula, variables, data, coefficients and predictions.
+marginaleffects gives predictions, comparisons and slopes. Its standard
+errors need a finite set of coefficients, so it gets the posterior's main
+directions at up to 300 rows like the fitted ones, and a warning says if
+those miss much of the variance of slopes, or at the rows asked for. They are
+not those of \code{\link[=coef]{coef()}}, so do not give the fit itself to \code{hypotheses()}.
+Multinomial and nearest-neighbour fits get no standard errors.
+}
+
+\section{DHARMa}{
+
+Give \code{DHARMa::createDHARMa()} the matrix \code{data.matrix(simulate(fit, 250))},
+the observed responses and \code{fitted(fit)}.
 }
 
 \section{boot}{

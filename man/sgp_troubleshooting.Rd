@@ -30,6 +30,8 @@ allows. For counts, use \code{family = "negbin"}.
 \item \code{sgp_warning_zeros}: beside large counts, a run of zeros leaves the Laplace
 approximation's mean rate far too high. Leave \code{method} out. The median,
 \code{exp(predict(fit, type = "link"))}, is sound.
+\item \code{sgp_warning_components}: marginaleffects sees only part of the posterior;
+see \code{\link[=sgp_caret]{sgp_caret()}}. Its estimates are right, but not its standard errors.
 \item \code{sgp_warning_text}: a text column looks like numbers or dates, but was
 fitted as categories. Convert it, or make it a \code{factor()}.
 \item \code{sgp_warning_labels}: labels differ only in case or spaces, or a blank

@@ -13,11 +13,10 @@ for_each_response("gradients match finite differences", function(kind) {
 })
 
 # The trend alone, with no priors.
-trend_fit <- function(data, family, ...) {
-  sgp_fit(y ~ b, data,
-    family = family, mean = ~ a + b, method = "titsias", knots = 2,
-    kernel = kernel_se(1, 1e-10), fixed = c("kernel", "knots"),
-    control = sgp_control(tolerance = 1e-12), ...
+trend_fit <- function(data, family) {
+  sgp_fit(y ~ 1, data,
+    family = family, mean = ~ a + b, method = "exact",
+    control = sgp_control(tolerance = 1e-12)
   )
 }
 
@@ -59,9 +58,8 @@ test_that("a trend alone is polr()'s, with its standard errors", {
   peer <- MASS::polr(y ~ a + b, data, w,
     Hess = TRUE, control = list(reltol = 1e-14)
   )
-  fit <- sgp_fit(y ~ b, data,
+  fit <- sgp_fit(y ~ 1, data,
     weights = w, family = "ordinal", mean = ~ a + b, method = "exact",
-    kernel = kernel_se(1, 1e-10), fixed = "kernel",
     control = sgp_control(tolerance = 1e-12)
   )
   expect_agreement(fit, c(coef(peer), peer$zeta), logLik(peer))
@@ -142,6 +140,37 @@ for_each_response("the default finds the curve, and reads", function(kind) {
   drawn <- plot(fit, "slices", inputs = "a")$a
   expect_true(all(drawn$.lower < drawn$.fitted & drawn$.fitted < drawn$.upper))
   expect_gt(length(plot(fit)), 1)
+})
+
+for_each_response("neighbours, groups and series take it", function(kind) {
+  data <- data.frame(t = 1:120, g = gl(20, 1, 120))
+  curve <- sin(data$t / 10)
+  effects <- rnorm(20)[data$g]
+  data$y <- kind$draw(curve)
+  data$z <- kind$draw(effects)
+  fits <- list(
+    sgp_fit(y ~ t, data,
+      family = kind$family, method = "vecchia", kernel = kernel_se()
+    ),
+    sgp_fit(y ~ series(t), data, family = kind$family),
+    sgp_fit(z ~ (1 | g), data, family = kind$family)
+  )
+  withr::local_pdf(NULL)
+  for (i in 1:3) {
+    fit <- fits[[i]]
+    truth <- if (i < 3) curve else effects
+    expect_gt(cor(predict(fit, type = "link"), truth), 0.8)
+    expect_true(all(is.finite(predict(fit, interval = "confidence"))))
+    expect_true(all(is.finite(sgp_loo(fit)$log_density)))
+    expect_false(anyNA(simulate(fit, 2, seed = 1)))
+    expect_output(print(summary(fit)), "Deviance explained")
+    expect_gt(length(plot(fit)), 0)
+  }
+  ahead <- predict(fits[[2]], n.ahead = 3, interval = "confidence")
+  expect_identical(dim(ahead)[1:2], c(3L, 3L))
+  again <- update(fits[[3]], start = coef(fits[[3]]), control = at_start)
+  expect_same_fit(again, fits[[3]], 1e-4)
+  expect_gradient(update(again, start = 1.2 * coef(again)), step = 1e-3)
 })
 
 for_each_response("draws, intervals and moments agree", function(kind) {

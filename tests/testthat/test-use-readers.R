@@ -86,9 +86,8 @@ test_that("emmeans gives the classes' probabilities, and their errors", {
 
   data <- MASS::housing
   peer <- MASS::polr(Sat ~ Infl + Cont, data, Freq, Hess = TRUE)
-  fit <- sgp_fit(Sat ~ Cont, data,
-    weights = Freq, family = "ordinal", mean = ~ Infl + Cont, method = "exact",
-    kernel = kernel_se(1, 1e-10), fixed = "kernel"
+  fit <- sgp_fit(Sat ~ 1, data,
+    weights = Freq, family = "ordinal", mean = ~ Infl + Cont, method = "exact"
   )
   read <- function(x, ...) summary(emmeans::emmeans(x, ...))
   got <- read(fit, ~ Sat | Infl, mode = "prob")
