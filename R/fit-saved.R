@@ -165,6 +165,11 @@ is_sound_design <- function(x, fit) {
     has_parts(x$trend, "terms", "names")
 }
 
+has_spread_fitted <- function(x, fit) {
+  !follows_fitted(fit$design[["spread"]]) || is.null(fit[["model"]]) ||
+    is_finite_double(x) && length(x) == nrow(fit$model)
+}
+
 # What each part must satisfy, given that those before it do. The C bridge
 # checks the sizes of all that it reads.
 fit_parts <- list(
@@ -200,10 +205,7 @@ fit_parts <- list(
   model = function(x, fit) {
     is.null(x) || is.data.frame(x) && has_parts(x, names(fit$design$variables))
   },
-  spread_fitted = function(x, fit) {
-    !follows_fitted(fit$design[["spread"]]) || is.null(fit[["model"]]) ||
-      is_finite_double(x) && length(x) == nrow(fit$model)
-  }
+  spread_fitted = has_spread_fitted
 )
 
 fit_method <- function(fit) {

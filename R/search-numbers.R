@@ -150,7 +150,8 @@ spreads <- list(
   # share of its price.
   alarm = 0.04, most = 3, promise = 0.6,
   # Tails this heavy discount an outlier, and lose a tenth of the information.
-  df = 8,
+  # One this many of their scales out is `gross`: a chance of 1 in 20,000.
+  df = 8, gross = 8,
   # A variance from `piece_rows` is known to within 30%. Fewer than `least_rows`
   # show nothing, and `rows` all that would change a coverage by 1%.
   pieces = 6, piece_rows = 20, least_rows = 30, rows = 4000,

@@ -95,10 +95,7 @@ choose_spread <- function(found) {
   }
   rows <- problem$rows
   latent <- leave_out(problem, found$result$theta, found$state)
-  errors <- list(
-    squares = (rows$y - latent$mean)^2, variance = latent$variance,
-    noise = latent$noise / (rows$weights %||% 1)
-  )
+  errors <- left_out_errors(rows, latent)
   terms <- spread_candidates(found$problem, rows, latent$mean)
   best <- scale_fit(errors, matrix(1, row_count(rows)), 0)
   chosen <- list()
@@ -115,7 +112,27 @@ choose_spread <- function(found) {
     chosen <- c(chosen, terms[at])
     terms <- Filter(function(term) term$label != terms[[at]]$label, terms)
   }
-  structure(chosen, start = best$coefficients)
+  if (length(chosen) && !has_wild_rows(found, chosen, best$coefficients)) {
+    structure(chosen, start = best$coefficients)
+  }
+}
+
+left_out_errors <- function(rows, latent) {
+  list(
+    squares = (rows$y - latent$mean)^2, variance = latent$variance,
+    noise = latent$noise / (rows$weights %||% 1)
+  )
+}
+
+# Whether rows that are gross outliers even so make most of the error. Normal
+# noise would bend to them, and hide them from the warning that they need.
+has_wild_rows <- function(found, spread, coefficients) {
+  latent <- leave_out(found$problem, found$result$theta, found$state)
+  rows <- with_spread(found$problem$rows, spread, latent$mean)
+  errors <- left_out_errors(rows, latent)
+  noise <- errors$noise * exp(drop(cbind(1, rows$log_noise) %*% coefficients))
+  squares <- errors$squares / (noise + errors$variance)
+  sum(squares[squares > spreads$gross^2]) > sum(squares) / 2
 }
 
 # The fit with these `columns` too, or NULL. The score test spares most a fit.

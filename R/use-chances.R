@@ -34,7 +34,10 @@ cut_changes <- function(fit, latent, given) {
 # by the average slope of each in each latent function.
 chance_moments <- function(fit, frame) {
   count <- nrow(frame) * length(fit$design$classes)
-  check_covariance_size(fit, count, 3, "The covariance of the probabilities")
+  check_memory(
+    3 * as.double(count)^2, paste("A grid of", counted(count, "row")),
+    "Give fewer values in `at`."
+  )
   latent <- latent_at(fit, frame)
   chances <- family_of(fit$family)$mean
   centre <- c(chances(latent))

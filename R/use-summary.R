@@ -146,7 +146,7 @@ printed_values <- function(fit) {
 }
 
 # The most lines that print() gives to a part. summary() gives all.
-most_lines <- c(call = 3, kernel = 2, values = 8, effects = 5)
+most_lines <- c(call = 3, kernel = 2, values = 10, effects = 5)
 
 # The coefficients as text: as many of the first of each kind as fit in `lines`.
 value_lines <- function(values, places, digits, lines) {

@@ -42,6 +42,7 @@ inside <- function(y, lower, upper) mean(y >= lower & y <= upper)
 
 # Errors are on the link's scale, or for classes in their probabilities. `low`
 # is the mean error over the lowest third of the curve.
+# nolint start: object_usage_linter.
 score_seed <- function(seed, kind, curve) {
   set.seed(seed)
   data <- data.frame(x = runif(300))
@@ -79,6 +80,7 @@ score_seed <- function(seed, kind, curve) {
   }
   out
 }
+# nolint end
 
 cases <- expand.grid(curve = names(curves), kind = names(kinds))
 scores <- t(mapply(function(kind, curve) {

@@ -94,7 +94,8 @@ test_that("whatever takes a fit takes one on the globe", {
   for (same in list(
     fit_as_given(formula(fit), data[-1, ], start = coef(fit)),
     fit_as_given(formula(fit), data[-1, ],
-      kernel = fit$kernel, start = coef(fit)[c("noise", "(Intercept)")]
+      kernel = fit$kernel,
+      start = coef(fit)[grep("^noise|Intercept", names(coef(fit)))]
     )
   )) {
     expect_equal(predict(same, data), predict(fit, data))

@@ -250,7 +250,7 @@ test_that("several classes have a curve and a map for each", {
   expect_named(maps, c(paste0("mean.", levels(iris$Species)), "sd"))
   some <- maps$mean.virginica[c(1, 7000), ]
   expect_equal(some$.fitted, unname(predict(fit, some)[, "virginica"]))
-  expect_refusal(plot(fit, by = "Petal.Width"), "already has a curve")
+  expect_length(plot(fit, by = "Petal.Width"), 3)
 })
 
 test_that("a map fades with the distance from the data", {

@@ -36,7 +36,7 @@ test_that("emmeans takes links, offsets and dates, but not several classes", {
     unname(predict(fit, data.frame(day = mean(data$day))))
   )
   fit <- fit_as_given(Species ~ Petal.Length, iris, knots = 4)
-  expect_refusal(emmeans::ref_grid(fit), "several classes")
+  expect_equal(sum(summary(emmeans::ref_grid(fit))$prob), 1)
 })
 
 test_that("boot::cv.glm() gives the error of fits without each row", {
