@@ -1,6 +1,44 @@
 # knots_auto(): grow the knots in rounds while they pay.
 
 search_auto <- function(problem, knots) {
+  result <- grow_rounds(problem, knots)
+  while (!is.null(theta <- finer_start(problem, result$theta, knots))) {
+    problem$opening$theta <- problem$opening$thetas[[1]] <- theta
+    steps <- problem$tracker$steps
+    problem$tracker$steps <- list()
+    finer <- grow_rounds(problem, knots)
+    price <- max(knots$tolerance * problem$n, length_scan$toll)
+    if (finer$value - result$value < price) {
+      problem$tracker$steps <- steps
+      break
+    }
+    result <- finer
+  }
+  result
+}
+
+# A subset of rows that say little supports only long length-scales, and the few
+# knots that hold those hide any shorter. So this tries the scan's next step on
+# ample knots, and returns it unless it is worse.
+finer_start <- function(problem, theta, knots) {
+  m <- min(knot_counts$ample, knots$max, knots$distinct)
+  lengths <- intersect(open_lengths(problem), which(problem$free))
+  if (!all(
+    problem$method$iterative, length(problem$opening$thetas) > 1,
+    length(lengths) > 0, nrow(theta$knots) < m, problem$control$maxit > 0
+  )) {
+    return(NULL)
+  }
+  rung <- rung_of(problem, theta, early_rows(m))
+  finer <- theta
+  finer$values[lengths] <- theta$values[lengths] / length_scan$factor
+  finer$knots <- spread_knots(problem, finer, m)
+  if (value_at(rung, finer) > value_at(rung, theta) - length_scan$toll) {
+    finer[c("values", "mode")]
+  }
+}
+
+grow_rounds <- function(problem, knots) {
   grower <- rung_of(problem, NULL, Inf)
   most <- min(knots$max, knots$distinct)
   set_stage(problem, "select", recording = FALSE)

@@ -150,6 +150,15 @@ test_that("the default takes neighbours for a rough map, not a smooth one", {
   expect_identical(smooth$method, "titsias")
 })
 
+test_that("knots grow to a detail that a subset of the rows cannot show", {
+  set.seed(2)
+  data <- data.frame(a = runif(1200), b = runif(1200))
+  truth <- 2 * sin(4 * data$a) + data$b + sin(20 * data$b)
+  data$y <- rbinom(1200, 1, plogis(truth))
+  fit <- sgp_fit(y ~ a + b, data, family = binomial)
+  expect_lt(sqrt(mean((predict(fit, type = "link") - truth)^2)), 0.45)
+})
+
 test_that("intervals cover the rate of a Poisson map and series", {
   covered <- function(fit, data) {
     ends <- predict(fit, data, interval = "confidence")
