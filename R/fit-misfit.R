@@ -87,7 +87,8 @@ dispersion <- function(fit, problem, result, state) {
     problem <- with_rows(problem, rows)
   }
   latent <- leave_out(problem, result$theta, state)
-  if (misses_rows(problem, latent) || isolates_rows(problem, latent)) {
+  if (misses_rows(problem, latent) ||
+    isolates_rows(problem, result$theta, latent)) {
     new_fault(
       "dispersion",
       "The responses vary more than ", family$family, "() allows, ",
@@ -115,11 +116,30 @@ misses_rows <- function(problem, latent) {
 
 # The kernel may be following each row's own scatter if the usual row, left out,
 # is missed by more than the family's deviation.
-isolates_rows <- function(problem, latent) {
+isolates_rows <- function(problem, theta, latent) {
   latent$variance <- 0 * latent$variance
   isTRUE(stats::median(squared_errors(problem, latent)) > 1) &&
     all(problem$free[problem$layout$kernel]) && !is_given_sum(problem$kernel) &&
-    has_scatter(problem)
+    (has_lone_term(problem, theta) || has_scatter(problem))
+}
+
+# A few rows show how far the usual one is from its nearest. At two
+# length-scales, the two have next to nothing in common.
+lone <- list(rows = 21, lengths = 2)
+
+# Whether neighbours have made a term so short that it is noise.
+has_lone_term <- function(problem, theta) {
+  table <- problem$layout$table
+  at <- which(table$role == "lengthscale" & problem$method$local)
+  x <- problem$rows$x
+  any(vapply(split(at, table$leaf[at]), function(own) {
+    scales <- rep(theta$values[own], lengths(table$columns[own]))
+    scaled <- t(x[, unlist(table$columns[own]), drop = FALSE]) / scales
+    nearest <- vapply(drawn_rows(problem, lone$rows), function(i) {
+      min(colSums((scaled - scaled[, i])^2)[-i])
+    }, 0)
+    stats::median(nearest) > lone$lengths^2
+  }, NA))
 }
 
 # A sum that the user wrote may have a term for the scatter already.

@@ -66,7 +66,8 @@ earlier_rows <- function(model, plan, terms, count) {
 }
 
 # How many rows a prediction is made from.
-plan_reach <- function(plan, count = prediction_neighbours) {
+plan_reach <- function(plan, rough = FALSE) {
+  count <- if (rough) site_neighbours else prediction_neighbours
   min(length(plan$order), max(count, plan$count + 1L))
 }
 

@@ -179,7 +179,9 @@ first_at <- function(family, model, rows) {
 }
 
 predicted_at <- function(gaussian, model, state, rows) {
-  request <- list(x = rows$x, variance = TRUE, parameters = model$parameters)
+  request <- list(
+    x = rows$x, variance = TRUE, parameters = model$parameters, rough = TRUE
+  )
   latent <- by_class(model$classes, function(k) {
     own <- class_state(state, k)
     gaussian$predict(site_model(model, k), own, request)[c("mean", "variance")]

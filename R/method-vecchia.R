@@ -27,10 +27,9 @@ vecchia_method <- function() {
       out
     },
     marginals = function(model, rows, request) {
-      model$blend <- NULL
       state <- list(rows = rows, plan = model$plan)
-      request <- list(x = rows$x, variance = TRUE)
-      out <- predict_locally(model, state, request, site_neighbours)
+      request <- list(x = rows$x, variance = TRUE, rough = TRUE)
+      out <- predict_locally(model, state, request)
       list(mean = out$mean + prior_mean(model, rows), variance = out$variance)
     },
     leave_out = function(model, state, rows) {
@@ -117,11 +116,13 @@ vecchia_trend <- function(model, state, rows, basis, sums) {
   state[c("information", "score")]
 }
 
-predict_locally <- function(model, state, request,
-                            count = prediction_neighbours) {
+# A `rough` prediction is only to place a site.
+predict_locally <- function(model, state, request) {
+  rough <- isTRUE(request[["rough"]])
+  model$blend <- if (!rough) model[["blend"]]
   model$knots <- state$rows$x
   request$tree <- state$plan$tree
-  request$count <- plan_reach(state$plan, count)
+  request$count <- plan_reach(state$plan, rough)
   .Call(C_vecchia_predict, model, state$rows, request) %||% abort_overflow()
 }
 

@@ -34,19 +34,18 @@ search_model <- function(problem) {
 # The problem with its kernel, its method and its `opening`.
 choose_model <- function(problem) {
   open <- may_be_local(problem)
-  start <- problem$method$start
-  given <- !anyNA(problem$given[problem$layout$positive])
-  if (all(is.null(start), !open, given)) {
-    start <- function(problem) list(values = unit_values(problem))
-  }
-  if (!is.null(start)) {
-    theta <- start(problem)
+  theta <- known_start(problem, open)
+  if (!is.null(theta)) {
     problem$opening <- list(theta = theta, thetas = list(theta), value = -Inf)
     return(problem)
   }
   found <- choose_kernel(problem, fine = open || !problem$method$knots)
   if (open) {
     weighed <- weigh_knots(problem, found$smooth, found$rough)
+    if (isTRUE(weighed$afresh)) {
+      problem$settings$method <- weighed$method
+      return(choose_model(problem))
+    }
     found$smooth$theta <- weighed$theta
     problem <- with_method(problem, weighed$method)
     problem$free_knots <- problem$method$knots
@@ -58,6 +57,15 @@ choose_model <- function(problem) {
   note_unused_ranges(problem)
   problem$opening <- opening_of(problem, found)
   problem
+}
+
+# The method's own start, or the user's if nothing is `open`; else NULL.
+known_start <- function(problem, open) {
+  if (!is.null(problem$method$start)) {
+    problem$method$start(problem)
+  } else if (!open && !anyNA(problem$given[problem$layout$positive])) {
+    list(values = unit_values(problem))
+  }
 }
 
 note_unused_ranges <- function(problem) {

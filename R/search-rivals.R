@@ -3,8 +3,14 @@
 
 # Each has its own candidate: knots the `smooth` one, neighbours the `rough`.
 # Returns the winning `method`, and the `theta` that knots would start from.
+# In many inputs, a few neighbours' sites are a poor guide for knots. So if
+# those win without being placed, they open `afresh` on a subset.
 weigh_knots <- function(problem, smooth, rough) {
-  plain <- list(method = problem$method$name, theta = smooth$theta)
+  # Knots that iterate are dear to grow, so they must be level already.
+  dear <- problem$method$iterative
+  plain <- list(
+    method = problem$method$name, theta = smooth$theta, afresh = dear
+  )
   problem[c("rows", "reference", "n", "shuffle")] <-
     rough$problem[c("rows", "reference", "n", "shuffle")]
   problem <- with_kernel(problem, smooth$problem$kernel)
@@ -26,8 +32,6 @@ weigh_knots <- function(problem, smooth, rough) {
   local <- rung_of(local, rough$theta, length(held) %/% ladder$rows)
   wanted <- held_out_densities(local, rough$theta, test)
   problem <- with_kernel(own_rows(problem, order[!held]), problem$kernel)
-  # Knots that iterate are dear to grow, so they must be level already.
-  dear <- problem$method$iterative
   if (dear) {
     problem <- on_held_sites(problem, theta, local$walk$sites)
   }
@@ -45,7 +49,7 @@ weigh_knots <- function(problem, smooth, rough) {
   if (!uses_batches(problem, m)) {
     return(list(method = "vecchia"))
   }
-  theta <- allow_for_knots(problem, theta)
+  theta <- (if (dear) revived else allow_for_knots)(problem, theta)
   theta <- place_knots(problem, theta, seq_len(m), batches$judge)
   list(
     method = if (is_behind(theta, !dear)) "vecchia" else plain$method,

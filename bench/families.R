@@ -16,10 +16,10 @@ stacked <- function(rows) cbind(case = names(rows), do.call(rbind, rows))
 # with the prediction, and each held-out row's `loss`.
 held_out <- function(data, fit, fold = 0, ...) {
   test <- seq_len(nrow(data)) %% 5 == fold
-  time <- seconds({
-    model <- fit(data[!test, ])
-    p <- suppressMessages(predict(model, data[test, ], type = "response", ...))
-  })
+  started <- proc.time()[["elapsed"]]
+  model <- fit(data[!test, ])
+  p <- suppressMessages(predict(model, data[test, ], type = "response", ...))
+  time <- proc.time()[["elapsed"]] - started
   loss <- -dbinom(data$y[test], 1, p, log = TRUE)
   list(model = model, seconds = time, loss = loss)
 }

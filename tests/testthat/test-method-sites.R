@@ -152,11 +152,24 @@ test_that("the default takes neighbours for a rough map, not a smooth one", {
 
 test_that("knots grow to a detail that a subset of the rows cannot show", {
   set.seed(2)
-  data <- data.frame(a = runif(1200), b = runif(1200))
-  truth <- 2 * sin(4 * data$a) + data$b + sin(20 * data$b)
-  data$y <- rbinom(1200, 1, plogis(truth))
+  data <- data.frame(a = runif(1900), b = runif(1900))
+  truth <- with(data, 2 * sin(3 * a + 2 * b) + 1.2 * sin(12 * a) * cos(12 * b))
+  data$y <- rbinom(1900, 1, plogis(truth))
   fit <- sgp_fit(y ~ a + b, data, family = binomial)
   expect_lt(sqrt(mean((predict(fit, type = "link") - truth)^2)), 0.45)
+})
+
+test_that("neighbours that follow the counts' scatter say so", {
+  set.seed(1)
+  data <- data.frame(a = runif(700), b = runif(700))
+  data$y <- rnbinom(700, 2, mu = 18 * exp(sin(4 * data$a)))
+  local <- function(family) {
+    sgp_fit(y ~ a + b, data, family = family, method = "vecchia")
+  }
+  expect_warning(local("poisson"), class = "sgp_warning_dispersion")
+  expect_equal(coef(expect_silent(local("negbin")))[["size"]], 2,
+    tolerance = 0.2
+  )
 })
 
 test_that("intervals cover the rate of a Poisson map and series", {
