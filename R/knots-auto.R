@@ -18,8 +18,8 @@ search_auto <- function(problem, knots) {
 }
 
 # A subset of rows that say little supports only long length-scales, and the few
-# knots that hold those hide any shorter. So this tries the scan's next step on
-# ample knots, and returns it unless it is worse.
+# knots that hold those hide any shorter. So this tries the scan's next steps on
+# ample knots, and returns the last that is within a few nats, if any.
 finer_start <- function(problem, theta, knots) {
   m <- min(knot_counts$ample, knots$max, knots$distinct)
   lengths <- intersect(open_lengths(problem), which(problem$free))
@@ -30,12 +30,18 @@ finer_start <- function(problem, theta, knots) {
     return(NULL)
   }
   rung <- rung_of(problem, theta, early_rows(m))
-  finer <- theta
-  finer$values[lengths] <- theta$values[lengths] / length_scan$factor
-  finer$knots <- spread_knots(problem, finer, m)
-  if (value_at(rung, finer) > value_at(rung, theta) - length_scan$toll) {
-    finer[c("values", "mode")]
+  least <- value_at(rung, theta) - 2 * replicates$surcharge
+  found <- NULL
+  for (step in 1:2) {
+    finer <- theta
+    finer$values[lengths] <- theta$values[lengths] / length_scan$factor^step
+    finer$knots <- spread_knots(problem, finer, m)
+    if (value_at(rung, finer) < least) {
+      break
+    }
+    found <- finer[c("values", "mode")]
   }
+  found
 }
 
 grow_rounds <- function(problem, knots) {
