@@ -157,6 +157,6 @@ spreads <- list(
   pieces = 6, piece_rows = 20, least_rows = 30, rows = 4000,
   # A factor with more `levels` wants a variance drawn from a distribution.
   levels = 12,
-  # Leaving out more rows by neighbours would cost as much as the search.
+  # Beyond these, leaving rows out by neighbours costs more than the search.
   local_rows = 1e4
 )

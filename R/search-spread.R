@@ -90,6 +90,9 @@ named_spread <- function(found, names) {
 # Adds the term that gains most over Akaike's price, while any is beyond chance.
 choose_spread <- function(found) {
   problem <- found$problem
+  if (problem$method$local && !hints_at_spread(found)) {
+    return(NULL)
+  }
   if (problem$method$knots) {
     problem <- thin_subset(problem, found$result$theta, spreads$rows)
   }
@@ -100,10 +103,7 @@ choose_spread <- function(found) {
   best <- scale_fit(errors, matrix(1, row_count(rows)), 0)
   chosen <- list()
   for (round in seq_len(spreads$most)) {
-    trials <- lapply(terms, function(term) {
-      values <- spread_values(term, rows, latent$mean)
-      try_spread(errors, best, term, spread_columns(term, values))
-    })
+    trials <- lapply(terms, try_spread, errors, best, rows, latent$mean)
     if (all(lengths(trials) == 0)) {
       break
     }
@@ -115,6 +115,19 @@ choose_spread <- function(found) {
   if (length(chosen) && !has_wild_rows(found, chosen, best$coefficients)) {
     structure(chosen, start = best$coefficients)
   }
+}
+
+# Leaving rows out is dear by neighbours, but each row's error given the earlier
+# ones is at hand, and says whether that is worth it.
+hints_at_spread <- function(found) {
+  rows <- found$problem$rows
+  z <- found$state$scatter
+  noise <- noise_variance(model_at(found$problem, found$result$theta), rows)
+  fitted <- rows$y - z * sqrt(noise)
+  errors <- list(squares = z^2, variance = 0, noise = rep(1, length(z)))
+  best <- scale_fit(errors, matrix(1, length(z)), 0)
+  terms <- spread_candidates(found$problem, rows, fitted)
+  any(lengths(lapply(terms, try_spread, errors, best, rows, fitted)) > 0)
 }
 
 left_out_errors <- function(rows, latent) {
@@ -135,8 +148,9 @@ has_wild_rows <- function(found, spread, coefficients) {
   sum(squares[squares > spreads$gross^2]) > sum(squares) / 2
 }
 
-# The fit with these `columns` too, or NULL. The score test spares most a fit.
-try_spread <- function(errors, best, term, columns) {
+# The fit with this term too, or NULL. The score test spares most a fit.
+try_spread <- function(term, errors, best, rows, fitted) {
+  columns <- spread_columns(term, spread_values(term, rows, fitted))
   count <- ncol(columns)
   price <- stats::qchisq(1 - spreads$alarm * term$share, count) / 2
   x <- cbind(best$x, columns)
@@ -225,7 +239,7 @@ follow_spread <- function(found, spread) {
   problem$tracker$steps <- list()
   set_stage(problem, "optimise")
   own <- if (problem$method$knots) {
-    optimise(problem, start)
+    refit_on_knots(problem, start)
   } else {
     search_values(problem, NULL)
   }
@@ -243,6 +257,16 @@ follow_spread <- function(found, spread) {
   result$path <- joined_paths(problem, result$path)
   state <- evaluate(problem, result$theta, final = TRUE) %||% abort_overflow()
   list(problem = problem, result = result, state = state)
+}
+
+# The knots stay. So does the kernel that they were placed for, if a step is
+# dear: moving it would double the search and change no prediction visibly.
+refit_on_knots <- function(problem, theta) {
+  if (is_cheap(problem, nrow(theta$knots))) {
+    return(optimise(problem, theta))
+  }
+  problem$free[problem$layout$kernel] <- FALSE
+  rough_fit(problem, theta)
 }
 
 # An earlier search's path, and then the tracker's.

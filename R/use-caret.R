@@ -39,7 +39,9 @@
 #'
 #' @section DHARMa:
 #' Give `DHARMa::createDHARMa()` the matrix `data.matrix(simulate(fit, 250))`,
-#' the observed responses and `fitted(fit)`.
+#' the observed responses and `fitted(fit)`. `simulateResiduals(fit)` works too,
+#' and warns that it does not know the class. Binomial draws are proportions, so
+#' for it fit those with trials as `weights`, and not `cbind()`.
 #'
 #' @section boot:
 #' `boot::cv.glm(data, fit)` works for a fit from a formula that kept its rows.
