@@ -58,7 +58,9 @@ Multinomial and nearest-neighbour fits get no standard errors.
 \section{DHARMa}{
 
 Give \code{DHARMa::createDHARMa()} the matrix \code{data.matrix(simulate(fit, 250))},
-the observed responses and \code{fitted(fit)}.
+the observed responses and \code{fitted(fit)}. \code{simulateResiduals(fit)} works too,
+and warns that it does not know the class. Binomial draws are proportions, so
+for it fit those with trials as \code{weights}, and not \code{cbind()}.
 }
 
 \section{boot}{
