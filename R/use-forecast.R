@@ -77,6 +77,12 @@ forecast.sgp_fit <- function(object, # nolint: object_name.
   fit <- check_fit(object, "object")
   level <- if (check_flag(fan, "fan")) seq(51, 99, 3) else percentages(level)
   plan <- series_of(fit) %||% plain_time_of(fit, "forecast()")
+  if (family_of(fit$family)$categorical) {
+    abort(
+      "forecast() gives a ts of numbers, but this response has classes. Use ",
+      "predict() with `n.ahead` or `newdata`."
+    )
+  }
   past <- past_series(fit, plan)
   h <- h %||% nrow(newdata) %||% usual_horizon(plan)
   frame <- future_frame(fit, h, newdata, "h")

@@ -172,6 +172,14 @@ test_that("neighbours that follow the counts' scatter say so", {
   )
 })
 
+test_that("what sites cannot do is refused", {
+  data <- site_data("multinomial")
+  fit <- sgp_fit(y ~ series(t), data)
+  expect_identical(dim(predict(fit, n.ahead = 2)), 2:3)
+  expect_refusal(forecast.sgp_fit(fit), "has classes")
+  expect_refusal(sgp_bounds(fit), "Gaussian data")
+})
+
 test_that("intervals cover the rate of a Poisson map and series", {
   covered <- function(fit, data) {
     ends <- predict(fit, data, interval = "confidence")

@@ -19,6 +19,9 @@ test_that("groups fit on shards as they do here, unless a level is split", {
   formula <- y ~ (t | b) + (1 | c)
   here <- sgp_fit(formula, data, mean = ~x, method = "exact")
   there <- sgp_fit(formula, shards, mean = ~x, method = "exact")
+  expect_refusal(
+    sgp_fit(k ~ (1 | b), shards, family = poisson()), "Gaussian responses only"
+  )
   sgp_free(shards)
   expect_equal(logLik(there), logLik(here))
   expect_equal(ranef(there), ranef(here, condVar = FALSE), tolerance = 1e-3)
