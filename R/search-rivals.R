@@ -45,8 +45,9 @@ weigh_knots <- function(problem, smooth, rough) {
   if (!is_behind(theta, TRUE)) {
     return(plain)
   }
-  # Without batches, placing the knots costs more than neighbours do.
-  if (!uses_batches(problem, m)) {
+  # Without batches, placing the knots costs more than neighbours do. Without
+  # noise, their lead may be mere rounding.
+  if (!any(uses_batches(problem, m), is_noiseless(problem, theta))) {
     return(list(method = "vecchia"))
   }
   theta <- (if (dear) revived else allow_for_knots)(problem, theta)
