@@ -1,6 +1,6 @@
 # The fitted model as it is stored: docs/architecture.md, "The saved format".
 
-fit_format <- 2L
+fit_format <- 3L
 
 new_fit <- function(problem, result, state, design, call) {
   theta <- result$theta
@@ -102,6 +102,8 @@ check_fit <- function(fit, name = "fit") {
   if (fit$format == 1) {
     fit <- from_format_1(fit)
   }
+  # Format 3 only added what an older version would misread.
+  fit$format <- fit_format
   for (part in names(fit_parts)) {
     if (!isTRUE(fit_parts[[part]](fit[[part]], fit))) {
       abort_damaged(part)
@@ -116,7 +118,6 @@ from_format_1 <- function(fit) {
   if (is.list(fit[["layout"]])) {
     fit$layout[c("shown", "shape", "classes")] <- list(fit$same, integer(), 1L)
   }
-  fit$format <- 2L
   with_uncertainty(fit, NULL)
 }
 

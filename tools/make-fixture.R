@@ -10,20 +10,24 @@ set.seed(1)
 fixture <- lapply(tests$saved_models(package$fit_format), function(model) {
   data <- data.frame(
     a = runif(45), g = gl(3, 1, 45, ordered = TRUE),
-    day = as.Date("2020-01-01") + 1:45, w = rep_len(1:2, 45)
+    day = as.Date("2020-01-01") + 1:45, w = rep_len(1:2, 45),
+    id = gl(8, 1, 45)
   )
-  data$y <- tests$respond(model, sin(5 * data$a) + sin(1:45))
+  plain <- is.null(model$formula) || identical(model$formula[[2]], quote(y))
+  data$y <- tests$respond(if (plain) model, sin(5 * data$a) + sin(1:45))
+  model <- utils::modifyList(
+    list(formula = y ~ poly(a, 2) + g + day, rows = 1:40), model
+  )
   # A few steps leave a fit well conditioned and short of its optimum, so that
   # every CPU gives the same results.
   fit <- suppressWarnings(do.call(sparsegp::sgp_fit, c(
-    model,
+    model[names(model) != "rows"],
     list(
-      formula = y ~ poly(a, 2) + g + day, data = data[1:40, ],
-      weights = quote(w), mean = ~a, prior = TRUE,
+      data = data[model$rows, ], weights = quote(w), mean = ~a, prior = TRUE,
       control = sparsegp::sgp_control(2, keep_path = TRUE, neighbours = 5)
     ),
     if (model$method %in% c("fic", "titsias", "tight")) list(knots = 4),
-    if (model$method != "auto") {
+    if (!model$method %in% c("auto", "series")) {
       list(kernel = sparsegp::kernel_matern(1.5) + sparsegp::kernel_white())
     }
   )))

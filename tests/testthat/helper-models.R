@@ -27,8 +27,32 @@ saved_models <- function(format) {
   newest <- lapply(c(vecchia = "vecchia", auto = "auto"), function(method) {
     list(method = method)
   })
-  c(all_models, if (format > 1) c(later_models, newest))
+  list(all_models, c(all_models, later_models, newest), termed_models)[[format]]
 }
+
+# What format 3 added. `rows` are those of the fixture's data to fit.
+termed_models <- list(
+  blended = list(method = "vecchia"),
+  copies = list(method = "auto", rows = rep(1:40, 2)),
+  sites = list(method = "vecchia", family = "poisson"),
+  groups = list(method = "auto", formula = y ~ gp(a) + (a | id) + (1 | g)),
+  curves = list(method = "auto", formula = y ~ (gp(a) | id)),
+  mixed = list(method = "auto", formula = y ~ (1 | id), family = "binomial"),
+  series = list(method = "series", formula = y ~ series(day)),
+  power = list(method = "auto", formula = exp(y) ~ series(day)),
+  globe = list(method = "auto", formula = y ~ sgp_sphere(90 * a, 10 * w)),
+  ordinal = list(
+    method = "titsias", formula = ordered(round(y)) ~ a, family = "ordinal"
+  ),
+  beta = list(method = "titsias", formula = plogis(y) ~ a, family = "beta"),
+  tweedie = list(
+    method = "titsias", formula = pmax(y, 0) ~ a, family = "tweedie"
+  ),
+  censored = list(
+    method = "titsias", formula = survival::Surv(exp(y), w == 1) ~ a,
+    family = "lognormal"
+  )
+)
 
 family_name <- function(model) c(model$family, "gaussian")[1]
 
@@ -112,7 +136,7 @@ run_script <- function(code) {
 fixture_results <- function(fit, new) {
   objective <- sgp_objective(fit)
   list(
-    predict = if (fit$family$family == "multinomial") {
+    predict = if (fit$family$family %in% c("multinomial", "ordinal")) {
       predict(fit, new, se.fit = TRUE)
     } else {
       predict(fit, new, interval = "prediction", cov = TRUE)
