@@ -49,6 +49,7 @@ test_that("a kernel program that points outside itself is rejected", {
 })
 
 test_that("unloading frees the kept memory and takes back parsnip's hook", {
+  skip_if(nzchar(Sys.getenv("ASAN_OPTIONS")), "a sanitised build keeps nothing")
   output <- run_script(c(
     "held <- function() gc()[['Vcells', 2]]",
     "hooks <- function() length(getHook(packageEvent('parsnip', 'onLoad')))",
