@@ -13,8 +13,10 @@ tarball=$(echo sparsegp_*.tar.gz)
 echo "$tarball: $(wc -c <"$tarball") bytes"
 test "$(wc -c <"$tarball")" -lt 5000000
 
-# These two need the network, and the first always notes a new submission.
-_R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false \
+# The first two need the network, and the first always notes a new submission.
+# The installed size is counted without the debugging symbols that R's own flags
+# add on Linux, which are four fifths of the library.
+_R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false _R_SHLIB_STRIP_=true \
   R CMD check --as-cran --no-manual "$tarball"
 grep -qx "Status: OK" sparsegp.Rcheck/00check.log
 
