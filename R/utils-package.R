@@ -147,8 +147,8 @@
 #' * *Precision.* A noise variance below about `jitter` times the kernel's
 #'   variance (`1e-13` times, if exact) is overstated. Lower `jitter`, or move a
 #'   steep trend into `mean`.
-#' * *Levels.* A category may have up to 500 levels. One with a level for nearly
-#'   every row is refused, since it is usually numbers read as text.
+#' * *Levels.* A category with a level for nearly every row is refused, since it
+#'   is usually numbers read as text.
 #' * *Scale.* The spread of each column must be within `1e-60` to `1e60`.
 #' * *Neighbours.* In many inputs and on many rows, the search for them is cut
 #'   short, so they are near but not always the nearest.

@@ -32,13 +32,36 @@ if (wanted("orders")) {
   })))
 }
 
-covers <- function(seed, n, settings) {
+draw_rows <- function(seed, n) {
   set.seed(seed)
-  data <- data.frame(a = runif(n), b = runif(n), z = rnorm(n))
-  data$y <- sin(10 * data$a) * cos(7 * data$b) + data$z / 2 + rnorm(n)
+  data <- data.frame(a = runif(n), b = runif(n), z = rnorm(n), error = rnorm(n))
+  data$y <- sin(10 * data$a) * cos(7 * data$b) + data$z / 2 + data$error
+  data
+}
+
+covers <- function(seed, n, settings) {
+  data <- draw_rows(seed, n)
   fit <- do.call(sgp_fit, c(list(y ~ a + b, data, mean = ~z), settings))
   limits <- confint(fit, c("noise", "z"))
   limits[, 1] < c(1, 0.5) & c(1, 0.5) < limits[, 2]
+}
+
+# What limits would cover if the errors themselves were known.
+true_errors_cover <- function(seed, n) {
+  data <- draw_rows(seed, n)
+  scores <- c(
+    noise = log(mean(data$error^2)) * sqrt(n / 2),
+    z = sum(data$z * data$error) / sqrt(sum(data$z^2))
+  )
+  abs(scores) < qnorm(0.975)
+}
+
+for (n in c(2000L, 100000L)[wanted("limits truth")]) {
+  covered <- vapply(1:40, true_errors_cover, logical(2), n)
+  report(
+    paste("From the true errors of", n, "rows"),
+    data.frame(as.list(rowSums(covered)))
+  )
 }
 
 methods <- list(

@@ -105,8 +105,8 @@ times their inputs' spread. Fixed values have no bounds.
 \item \emph{Precision.} A noise variance below about \code{jitter} times the kernel's
 variance (\code{1e-13} times, if exact) is overstated. Lower \code{jitter}, or move a
 steep trend into \code{mean}.
-\item \emph{Levels.} A category may have up to 500 levels. One with a level for nearly
-every row is refused, since it is usually numbers read as text.
+\item \emph{Levels.} A category with a level for nearly every row is refused, since it
+is usually numbers read as text.
 \item \emph{Scale.} The spread of each column must be within \code{1e-60} to \code{1e60}.
 \item \emph{Neighbours.} In many inputs and on many rows, the search for them is cut
 short, so they are near but not always the nearest.
