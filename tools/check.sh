@@ -17,6 +17,7 @@ test "$(wc -c <"$tarball")" -lt 5000000
 # The installed size is counted without the debugging symbols that R's own flags
 # add on Linux, which are four fifths of the library.
 _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false _R_SHLIB_STRIP_=true \
+  R_STRIP_SHARED_LIB="strip --strip-debug" \
   R CMD check --as-cran --no-manual "$tarball"
 grep -qx "Status: OK" sparsegp.Rcheck/00check.log
 
