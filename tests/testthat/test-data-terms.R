@@ -97,7 +97,7 @@ test_that("what cannot be fitted is refused with what to write", {
   refuse(y ~ gp(x), "Give it to a term", kernel = kernel_se())
   refuse(y ~ (1 | a + b), "its own term")
   refuse(y ~ (0 | a), "Before the bar")
-  refuse(y ~ (1 | absent), "no column `absent`")
+  refuse(y ~ (1 | nowhere), "no column `nowhere`")
   refuse(y ~ (1 | one), "`one` has only one level")
   refuse(y ~ x + (1 | b), "cannot fit", method = "vecchia")
   refuse(y ~ x + (1 | b), "knots_oat", knots = knots_oat())
