@@ -132,6 +132,18 @@ static int entries(const KernelTile *tile, int diagonal) {
                   : tile->ld * round_up(tile->rows.n, SIMD_POINTS);
 }
 
+/* Rows that are the tile's first knots have their features already. */
+static void row_features(const KernelTile *tile, const KernelNode *node,
+                         double *x) {
+  const Kernel *const kernel = tile->kernel;
+  if (tile->rows.x == kernel->knots.x + tile->first_knot &&
+      tile->rows.ld == kernel->knots.ld && tile->rows.n <= tile->n_knots)
+    tile->simd->transpose(tile->rows.n, node->n_features,
+                          node->z + tile->first_knot, kernel->ld, x);
+  else
+    leaf_of(node)->features(kernel, node, tile->rows, x, node->n_features, 1);
+}
+
 static const double *forward(KernelTile *tile, int diagonal) {
   const Kernel *const kernel = tile->kernel;
   const int n = entries(tile, diagonal);
@@ -143,7 +155,7 @@ static const double *forward(KernelTile *tile, int diagonal) {
     if (leaf && diagonal) {
       leaf->diagonal(tile, node, out);
     } else if (leaf) {
-      leaf->features(kernel, node, tile->rows, work->x, node->n_features, 1);
+      row_features(tile, node, work->x);
       leaf->fill(tile, node, work);
     } else {
       const double *const left = values_of(tile, node->left, diagonal);

@@ -52,7 +52,14 @@ static void features(const Kernel *kernel, const KernelNode *node,
       double *const to = out + c * feature_step;
       const double *const x = points.x + node->columns[c] * points.ld;
       const double centre = origin(kernel, node, c);
-      for (int i = 0; i < points.n; i++)
+      int i = 0;
+      /* Compilers make vectors of this. */
+      for (; point_step == 1 && i + 4 <= points.n; i += 4) {
+        const double e[4] = {x[i], x[i + 1], x[i + 2], x[i + 3]};
+        for (int k = 0; k < 4; k++)
+          to[i + k] = scale * (e[k] - centre);
+      }
+      for (; i < points.n; i++)
         to[i * point_step] = scale * (x[i] - centre);
       continue;
     }
@@ -142,10 +149,12 @@ static void collect(const KernelTile *tile, const KernelNode *node,
   const Kernel *const kernel = tile->kernel;
   const int m = kernel->knots.n, ld = kernel->ld;
   const int periodic = node->type == KERNEL_PERIODIC;
-  for (int f = 0; f <= node->n_features; f++)
-    for (int v = 0; v < SIMD_PAD; v++)
-      d_parameters[f < node->n_features ? scale_index(node, f) : 0] +=
-          work->sums[v + area(f, SIMD_PAD)];
+  for (int f = 0; f <= node->n_features; f++) {
+    double sum = 0;
+    for (int v = 0; v < tile->simd->width; v++)
+      sum += work->sums[v + area(f, SIMD_PAD)];
+    d_parameters[f < node->n_features ? scale_index(node, f) : 0] += sum;
+  }
   for (int c = 0; (periodic || d_knots) && c < node->n_columns; c++) {
     const double scale = kernel->parameters[node->first + scale_index(node, c)];
     const size_t at = area(periodic ? 2 * c : c, ld);

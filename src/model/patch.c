@@ -5,36 +5,71 @@
 #include <math.h>
 #include <string.h>
 
-/* Lists `count` columns of the data, and returns where their copies go. */
-static const double *add_columns(Patch *patch, const double *x, ptrdiff_t ld,
-                                 int count) {
-  const double *const copy = patch->copies + area(patch->n_columns, patch->n);
+/* The most bytes that the rows' copy may take. */
+static const double MOST_PACKED = 32e6;
+
+static void add_columns(Source *source, const double *x, ptrdiff_t ld,
+                        int count) {
   for (int c = 0; x && c < count; c++)
-    patch->sources[patch->n_columns++] = x + c * ld;
-  return x ? copy : NULL;
+    source->columns[source->n_columns++] = x + c * ld;
 }
 
-static void lay_out_rows(Patch *patch, const Rows *all, int d) {
-  const int most = d + 3 + all->trend.p + all->log_noise.p, n = all->points.n;
+/* A row's values then share cache lines, where each had its own. */
+static void pack_rows(const Context *ctx, Source *source) {
+  const int n = source->rows->points.n, width = source->n_columns;
+  double *const packed = new_doubles(ctx, area(n, width));
+  for (int i = 0; i < n; i++)
+    for (int c = 0; c < width; c++)
+      packed[c + area(i, width)] = source->columns[c][i];
+  source->packed = packed;
+}
+
+Source source_of(const Context *ctx, const Rows *rows, int d, double fetched) {
+  const int most = d + 3 + rows->trend.p + rows->log_noise.p;
+  const int n = rows->points.n;
+  Source source = {.rows = rows,
+                   .columns = ctx->allocate((size_t)most * sizeof(double *))};
+  add_columns(&source, rows->points.x, rows->points.ld, d);
+  add_columns(&source, rows->y, n, 1);
+  add_columns(&source, rows->weights, n, 1);
+  add_columns(&source, rows->offset, n, 1);
+  add_columns(&source, rows->trend.x, n, rows->trend.p);
+  add_columns(&source, rows->log_noise.x, n, rows->log_noise.p);
+  if (2 * fetched > n && 8.0 * n * source.n_columns <= MOST_PACKED)
+    pack_rows(ctx, &source);
+  return source;
+}
+
+/* Where the copies of x's `count` columns go, in the order of the source's. */
+static const double *place(const double **next, const double *x, int n,
+                           int count) {
+  if (!x)
+    return NULL;
+  *next += area(n, count);
+  return *next - area(n, count);
+}
+
+static void lay_out_rows(Patch *patch, int d) {
+  const int n = patch->n;
   Rows *const rows = &patch->rows;
-  patch->sources = patch->ctx->allocate((size_t)most * sizeof(double *));
-  patch->copies = new_zeros(patch->ctx, area(most, patch->n));
-  *rows = *all;
-  rows->points = (Points){add_columns(patch, all->points.x, all->points.ld, d),
-                          patch->n, patch->n};
-  rows->y = add_columns(patch, all->y, n, 1);
-  rows->weights = add_columns(patch, all->weights, n, 1);
-  rows->offset = add_columns(patch, all->offset, n, 1);
-  rows->trend.x = add_columns(patch, all->trend.x, n, all->trend.p);
-  rows->log_noise.x = add_columns(patch, all->log_noise.x, n, all->log_noise.p);
+  patch->copies = new_zeros(patch->ctx, area(patch->source->n_columns, n));
+  const double *next = patch->copies;
+  *rows = *patch->source->rows;
+  rows->points = (Points){place(&next, rows->points.x, n, d), n, n};
+  rows->y = place(&next, rows->y, n, 1);
+  rows->weights = place(&next, rows->weights, n, 1);
+  rows->offset = place(&next, rows->offset, n, 1);
+  rows->trend.x = place(&next, rows->trend.x, n, rows->trend.p);
+  rows->log_noise.x = place(&next, rows->log_noise.x, n, rows->log_noise.p);
 }
 
-Patch *patch_new(const Context *ctx, const Kernel *kernel, const Rows *rows,
+Patch *patch_new(const Context *ctx, const Kernel *kernel, const Source *source,
                  int n, int for_adjoint) {
   const int padded = round_up(n, SIMD_PAD), strips = padded / SIMD_PAD;
   Patch *const patch = new_lines(ctx, sizeof(Patch));
   *patch =
       (Patch){.ctx = ctx,
+              .source = source,
               .n = n,
               .padded = padded,
               .members = new_lines(ctx, (size_t)n * sizeof(int)),
@@ -44,7 +79,7 @@ Patch *patch_new(const Context *ctx, const Kernel *kernel, const Rows *rows,
               .least = new_zeros(ctx, (size_t)padded),
               .seed = new_zeros(ctx, area(padded + SIMD_PAD, SIMD_PAD)),
               .strips = ctx->allocate((size_t)strips * sizeof(KernelTile *))};
-  lay_out_rows(patch, rows, kernel->d);
+  lay_out_rows(patch, kernel->d);
   patch->kernel = kernel_copy(ctx, kernel, patch->rows.points);
   /* An adjoint needs each strip as it was filled. */
   patch->strips[0] = kernel_tile(ctx, patch->kernel, n, SIMD_PAD, for_adjoint);
@@ -60,18 +95,29 @@ double patch_flops(const Kernel *kernel, int n) {
 }
 
 void patch_prefetch(const Patch *patch, int n, const int *members) {
-  for (int c = 0; c < patch->n_columns; c++)
+  const Source *const source = patch->source;
+  const int width = source->n_columns;
+  for (int i = 0; source->packed && i < n; i++) {
+    const double *const row = source->packed + area(members[i] - 1, width);
+    for (int c = 0; c < width; c += SIMD_PAD)
+      PREFETCH(row + c);
+    PREFETCH(row + width - 1);
+  }
+  for (int c = 0; !source->packed && c < width; c++)
     for (int i = 0; i < n; i++)
-      PREFETCH(patch->sources[c] + (members[i] - 1));
+      PREFETCH(source->columns[c] + (members[i] - 1));
 }
 
 static void load_members(Patch *patch) {
+  const Source *const source = patch->source;
   const int n = patch->n, *const members = patch->members;
-  for (int c = 0; c < patch->n_columns; c++) {
-    const double *const source = patch->sources[c];
+  const ptrdiff_t step = source->packed ? source->n_columns : 1;
+  for (int c = 0; c < source->n_columns; c++) {
+    const double *const from =
+        source->packed ? source->packed + c : source->columns[c];
     double *const copy = patch->copies + area(c, n);
     for (int i = 0; i < n; i++)
-      copy[i] = source[members[i] - 1];
+      copy[i] = from[(members[i] - 1) * step];
   }
   rows_load(&patch->rows, 0, n, patch->y, patch->s);
   kernel_rebind(patch->kernel);
@@ -84,17 +130,18 @@ static void build_covariance(const void *job, double jitter, double *a) {
   for (int first = 0; first < n; first += SIMD_PAD) {
     KernelTile *const tile = patch->strips[first / SIMD_PAD];
     const Points rows = some_points(patch->rows.points, first, SIMD_PAD);
-    const double *k = kernel_fill(tile, rows, first, n - first);
-    for (int j = first; j < first + rows.n; j++, k += tile->ld) {
-      double *const column = a + area(j, padded);
-      memset(column + padded - SIMD_PAD, 0, SIMD_PAD * sizeof(double));
-      memcpy(column + first, k, (size_t)(n - first) * sizeof(double));
-      column[j] = k[j - first] * (1 + jitter) + patch->s[j];
-    }
+    const double *const k = kernel_fill(tile, rows, first, n - first);
+    tile->simd->copy_strip(padded - first, k, tile->ld,
+                           a + first + area(first, padded), padded);
   }
-  for (int j = n; j < padded; j++) {
-    memset(a + area(j + 1, padded) - SIMD_PAD, 0, SIMD_PAD * sizeof(double));
-    a[j + area(j, padded)] = 1;
+  for (int j = 0; j < n; j++)
+    a[j + area(j, padded)] =
+        a[j + area(j, padded)] * (1 + jitter) + patch->s[j];
+  for (int i = n; i < padded; i++) {
+    for (int j = 0; j < padded; j++)
+      a[i + area(j, padded)] = i == j;
+    for (int j = padded - SIMD_PAD; j < n; j++)
+      a[j + area(i, padded)] = 0;
   }
 }
 
@@ -123,20 +170,14 @@ void patch_solve(const Patch *patch, double *x) {
 }
 
 /* Below its diagonal block, a strip stands for both halves of the matrix. */
-void patch_adjoint(Patch *patch, double *a, double *b, double *d_parameters) {
+void patch_adjoint(Patch *patch, const double *a, const double *b,
+                   double *d_parameters) {
   for (int first = 0; first < patch->n; first += SIMD_PAD) {
     KernelTile *const tile = patch->strips[first / SIMD_PAD];
-    for (int j = first; j < first + SIMD_PAD; j++) {
-      a[j] /= 2;
-      b[j] /= 2;
-    }
-    for (int i = 0; i < tile->rows.n; i++) {
-      double *const g = patch->seed + area(i, tile->ld);
-      tile->simd->combine(patch->padded - first, 2 * b[first + i], a + first,
-                          2 * a[first + i], b + first, g);
-      if (patch->jitter > 0)
-        g[i] *= 1 + patch->jitter;
-    }
+    tile->simd->seed_strip(patch->padded - first, a + first, b + first,
+                           patch->seed, tile->ld);
+    for (int i = 0; patch->jitter > 0 && i < SIMD_PAD; i++)
+      patch->seed[i + area(i, tile->ld)] *= 1 + patch->jitter;
     kernel_adjoint(tile, patch->seed);
   }
   kernel_collect(patch->strips[0], d_parameters, NULL, 0);

@@ -4,6 +4,17 @@
 
 #include "rows.h"
 
+/* Every column of the rows that patches are drawn from. */
+typedef struct {
+  const Rows *rows;
+  int n_columns;
+  const double **columns;
+  const double *packed; /* NULL, or a copy of them, row by row */
+} Source;
+
+/* Packs the rows if they are small, and fetching this many repays it. */
+Source source_of(const Context *ctx, const Rows *rows, int d, double fetched);
+
 /* Vectors are `padded` long, and zero past n; C is padded by the identity. */
 typedef struct {
   const Context *ctx;
@@ -13,13 +24,12 @@ typedef struct {
   Kernel *kernel; /* bound to them */
   double *y, *s;  /* y less its mean, and the noise variances */
   double *l, jitter;
-  int n_columns;
-  const double **sources; /* every column of the data */
+  const Source *source;
   double *copies, *least, *seed;
   KernelTile **strips; /* SIMD_PAD columns of K each, from the diagonal down */
 } Patch;
 
-Patch *patch_new(const Context *ctx, const Kernel *kernel, const Rows *rows,
+Patch *patch_new(const Context *ctx, const Kernel *kernel, const Source *source,
                  int n, int for_adjoint);
 
 /* The time that factorising takes, in flops. */
@@ -38,7 +48,8 @@ int patch_factorise_large(Patch *patch);
 void patch_solve(const Patch *patch, double *x);
 
 /* Adds the derivatives for the kernel's parameters, given that
- * dF/dC = (a b' + b a') / 2. Uses up a and b. */
-void patch_adjoint(Patch *patch, double *a, double *b, double *d_parameters);
+ * dF/dC = (a b' + b a') / 2. */
+void patch_adjoint(Patch *patch, const double *a, const double *b,
+                   double *d_parameters);
 
 #endif

@@ -33,10 +33,10 @@ static double *results_of(const Job *job, int member) {
 }
 
 static Lane *new_lane(const Context *ctx, const Kernel *kernel,
-                      const Rows *rows, const Tree *tree,
+                      const Source *source, const Tree *tree,
                       const Targets *targets) {
   Lane *const lane = new_lines(ctx, sizeof(Lane));
-  Patch *const patch = patch_new(ctx, kernel, rows, targets->count, 0);
+  Patch *const patch = patch_new(ctx, kernel, source, targets->count, 0);
   Kernel *const cross = kernel_copy(ctx, targets->cross, patch->rows.points);
   *lane = (Lane){.patch = patch,
                  .search = search_new(ctx, tree, patch->n),
@@ -186,9 +186,11 @@ int vecchia_predict(const Context *ctx, const Kernel *kernel, const Rows *rows,
   job.step = (int)fmin(TASK_POINTS, 16.0 * n / job.cells.n);
   const int parts = count_blocks(n, job.step);
   const int lanes = count > LARGE ? 1 : min_int(parts, lanes_for(ctx, flops));
+  const Source source =
+      source_of(ctx, rows, kernel->d, (double)count * cells.n);
   job.lanes = ctx->allocate((size_t)lanes * sizeof(Lane *));
   for (int lane = 0; lane < lanes; lane++)
-    job.lanes[lane] = new_lane(ctx, kernel, rows, tree, targets);
+    job.lanes[lane] = new_lane(ctx, kernel, &source, tree, targets);
   if (count > LARGE) {
     for (int i = 0; i < n; i++) {
       const void *const mark = ctx->mark();

@@ -13,7 +13,7 @@ enum { VALUE, QUADRATIC, JITTER, SCALARS };
 
 typedef struct {
   Patch *patch;
-  double *a, *d_mean, *d_log_s, *u, *own;
+  double *a, *d_mean, *d_log_s, *u, *own, *scaled;
 } Lane;
 
 typedef struct {
@@ -53,7 +53,8 @@ static void add_gradient(const Lane *lane, double multiple, double e,
   double *const own = memset(lane->own, 0, size * sizeof(double));
   const Gradient out = gradient_at(patch->kernel, &patch->rows, own);
   const int padded = patch->padded;
-  const int side = outer_side(patch->kernel, &patch->rows);
+  const int side =
+      round_up(outer_side(patch->kernel, &patch->rows), simd->width);
   double *const a = lane->a, *const c = patch->y;
   simd->combine(padded, e, a, 0, a, lane->d_mean);
   simd->combine(padded, e, c, (e * e - 1) / 2, a, c);
@@ -62,11 +63,9 @@ static void add_gradient(const Lane *lane, double multiple, double e,
   rows_adjoint(simd, &patch->rows, 0, patch->n, lane->d_mean, lane->d_log_s,
                &out);
   patch_adjoint(patch, a, c, out.kernel);
-  for (size_t i = 0; i < size; i++)
-    sums[i] += multiple * own[i];
-  for (int j = 0; j < side; j++)
-    for (int i = 0; i < side; i++)
-      sums[size + i + area(j, side)] += multiple * (own[i] * own[j]);
+  simd->combine((int)size, multiple, own, 1, sums, sums);
+  simd->combine(side, -multiple / 2, own, 0, own, lane->scaled);
+  simd->downdate(side, own, lane->scaled, sums + size);
 }
 
 static void add_term(const Job *job, const Lane *lane, int t, double *sums) {
@@ -122,12 +121,14 @@ void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,
   const size_t padded = (size_t)round_up(n, SIMD_PAD);
   const size_t slopes = out->gradient ? gradient_size(kernel, rows, 0) : 0;
   const int side = out->gradient ? outer_side(kernel, rows) : 0;
-  const size_t size = gradient_start(q) + slopes + area(side, side);
+  const int ld = round_up(side, ctx->simd->width);
+  const size_t size = gradient_start(q) + slopes + area(ld, ld);
   const double each = patch_flops(kernel, n), flops = each * terms->n;
   const int step = (int)fmax(1, fmin(FLOPS_A_TASK / each, 256));
   const int count = count_blocks(terms->n, step);
   const int lanes = max_int(1, min_int(count, lanes_for(ctx, flops)));
   const int strands = strands_for(lanes);
+  const Source source = source_of(ctx, rows, kernel->d, (double)n * terms->n);
   const Job job = {terms,
                    out,
                    step,
@@ -136,12 +137,13 @@ void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,
                    ctx->allocate((size_t)strands * sizeof(double *))};
   for (int lane = 0; lane < lanes; lane++)
     job.lanes[lane] =
-        (Lane){patch_new(ctx, kernel, rows, n, out->gradient != NULL),
+        (Lane){patch_new(ctx, kernel, &source, n, out->gradient != NULL),
                new_doubles(ctx, padded),
                new_doubles(ctx, padded),
                new_doubles(ctx, padded),
                new_doubles(ctx, (size_t)q + (size_t)rows->trend.p),
-               new_doubles(ctx, slopes)};
+               new_zeros(ctx, slopes + SIMD_PAD),
+               new_doubles(ctx, (size_t)ld)};
   for (int s = 0; s < strands; s++)
     job.sums[s] = new_zeros(ctx, size);
   const Tasks tasks = {count, lanes, strands, flops, run_terms, &job};
@@ -162,6 +164,9 @@ void vecchia(const Context *ctx, const Kernel *kernel, const Rows *rows,
   if (out->gradient) {
     const double *const gradient = sums + gradient_start(q);
     memcpy(out->gradient, gradient, slopes * sizeof(double));
-    memcpy(out->outer, gradient + slopes, area(side, side) * sizeof(double));
+    for (int j = 0; j < side; j++)
+      for (int i = 0; i < side; i++)
+        out->outer[i + area(j, side)] =
+            gradient[slopes + max_int(i, j) + area(min_int(i, j), ld)];
   }
 }

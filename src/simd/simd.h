@@ -139,6 +139,16 @@ typedef struct {
   /* Sums values * exp(-z^2 / 2) / sd, where z is a sample's standard score.
    * `count` is a multiple of SIMD_POINTS. */
   void (*smooth)(const Normals *rows, int count, const Sample *grid);
+  /* Copies z, with (i, c) at z[i + c * ld], to x[c + i * d]. n is rounded up to
+   * a multiple of SIMD_POINTS. */
+  void (*transpose)(int n, int d, const double *z, ptrdiff_t ld, double *x);
+  /* For a strip of SIMD_PAD columns, whose length n is a multiple of that. The
+   * first copies it. The second makes it a b' + b a', halved in its top square.
+   */
+  void (*copy_strip)(int n, const double *from, ptrdiff_t ld_from, double *to,
+                     ptrdiff_t ld);
+  void (*seed_strip)(int n, const double *a, const double *b, double *g,
+                     ptrdiff_t ld);
 } Simd;
 
 const Simd *simd_base(void);

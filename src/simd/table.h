@@ -8,12 +8,13 @@
 #include "covariance.h"
 #include "logistic.h"
 #include "small.h"
+#include "strips.h"
 
 const Simd *TABLE(void) {
   static const Simd table = {
-      NAME,       WIDTH,    PANEL,     COLUMNS,  block,    pack,
-      pack_right, solve,    dot,       combine,  multiply, matches,
-      apply,      downdate, distances, profile,  pull,     nearest,
-      factorise,  forward,  backward,  softplus, smooth};
+      NAME,      WIDTH,   PANEL,     COLUMNS,    block,     pack,    pack_right,
+      solve,     dot,     combine,   multiply,   matches,   apply,   downdate,
+      distances, profile, pull,      nearest,    factorise, forward, backward,
+      softplus,  smooth,  transpose, copy_strip, seed_strip};
   return &table;
 }
