@@ -32,6 +32,7 @@ stopifnot(file.copy(parts, source, recursive = TRUE))
 unlink(
   list.files(source, "[.](o|so|dll)$", full.names = TRUE, recursive = TRUE)
 )
+if (!nzchar(Sys.getenv("MAKEFLAGS"))) Sys.setenv(MAKEFLAGS = "-j2")
 log <- suppressWarnings(system2(
   file.path(R.home("bin"), "R"),
   c("CMD", "INSTALL", "-l", shQuote(built), shQuote(source)),
@@ -41,15 +42,37 @@ if (!is.null(attr(log, "status"))) {
   stop(paste(c("the package did not build:", log), collapse = "\n"))
 }
 
-Sys.setenv(NOT_CRAN = "true")
+# Prints a line for the file, and testthat's report if it has more to say.
+run_file <- function(file) {
+  report <- tempfile()
+  # Unlike the results, the reporter counts what happens outside a test too.
+  seen <- testthat::CheckReporter$new(file = report)
+  seconds <- system.time(testthat::test_file(file,
+    reporter = seen, package = "sparsegp", load_package = "installed"
+  ))[["elapsed"]]
+  counts <- c(
+    passed = seen$n_ok, failed = seen$problems$size() + seen$warnings$size(),
+    skipped = seen$skips$size()
+  )
+  line <- sprintf("%-32s %3.0f s", basename(file), seconds)
+  writeLines(c(line, if (any(counts[-1] > 0)) readLines(report)))
+  counts
+}
+
+files <- testthat::find_test_scripts(
+  "tests/testthat", if (nzchar(filter)) filter
+)
+stopifnot("no test file matches" = length(files) > 0)
 cat("Backends:", sparsegp::sgp_backends(), "\n")
-results <- as.data.frame(testthat::test_dir("tests/testthat",
-  filter = if (nzchar(filter)) filter, package = "sparsegp",
-  load_package = "installed", reporter = "check", stop_on_failure = FALSE
-))
-failed <- sum(results$failed, results$error, results$warning)
-cat(sprintf(
-  "%d passed, %d failed, %d skipped\n",
-  sum(results$passed), failed, sum(results$skipped)
-))
-quit(status = failed > 0)
+
+# Two fresh processes take the files in turn. Each has two threads, which must
+# not spin while the other holds the cores. If one dies, so does this script.
+Sys.setenv(
+  NOT_CRAN = "true", OMP_WAIT_POLICY = "passive",
+  R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep)
+)
+workers <- parallel::makePSOCKcluster(min(2, length(files)), outfile = "")
+counts <- Reduce(`+`, parallel::clusterApplyLB(workers, files, run_file))
+parallel::stopCluster(workers)
+cat(paste(counts, names(counts), collapse = ", "), "\n", sep = "")
+quit(status = counts[["failed"]] > 0)

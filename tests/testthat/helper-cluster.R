@@ -8,6 +8,7 @@ local_cluster <- function(kind = "psock", stop = TRUE, env = parent.frame()) {
     withr::defer(mirai::stop_cluster(cluster), env)
     return(cluster)
   }
+  withr::local_options(socketOptions = "no-delay")
   cluster <- parallel::makePSOCKcluster(2,
     rscript_args = c("-e", shQuote("options(socketOptions = 'no-delay')"))
   )
