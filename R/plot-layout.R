@@ -37,7 +37,7 @@ draw_pages <- function(panels, style, legend) {
     asked <- grDevices::devAskNewPage(TRUE)
     on.exit(grDevices::devAskNewPage(asked), add = TRUE)
   }
-  shared <- legend && all(panel_kinds(panels) == "slice")
+  shared <- legend && can_share_legend(panels)
   heading <- if (length(style$main) == 1) style$main
   if (!is.null(heading)) {
     style$main <- NULL
@@ -57,6 +57,13 @@ draw_pages <- function(panels, style, legend) {
     draw_heading(heading, style, if (shared) unique(do.call(rbind, entries)))
     draw_held(held, style, outer = TRUE)
   }
+}
+
+# One line for the page stays legible where a narrow panel's would not. The
+# names of several curves leave it no room for other kinds' entries.
+can_share_legend <- function(panels) {
+  named <- any(lengths(lapply(panels, `[[`, "curves")) > 0)
+  all(panel_kinds(panels) %in% c("slice", if (!named) "effects"))
 }
 
 page_shape <- function(panels) {

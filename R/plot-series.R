@@ -72,13 +72,19 @@ fan_panels <- function(fit, style, level) {
   later <- -seq_along(latest)
   levels <- c(level, Filter(function(p) p < level, c(0.8, 0.5)))
   bands <- lapply(levels, function(p) lapply(ends("prediction", p), `[`, later))
-  y <- plain_axis(fit$design$response, c(points$y, unlist(bands)))
+  y <- plain_axis(series_label(fit), c(points$y, unlist(bands)))
   panel <- list(
     kind = "fan", x = x, y = limit_axis(y, style, "y"), values = values,
     at = at, future = at[later], points = points, levels = levels,
     bands = bands, held = held_in_fan(usual)
   )
   stats::setNames(list(panel), plan$column)
+}
+
+# A ts is fitted as `y`, but is better known by the name that it was given by.
+series_label <- function(fit) {
+  given <- if (!is.null(fit$design$tsp)) fit$call[["x"]]
+  if (is.name(given)) as.character(given) else fit$design$response
 }
 
 held_in_fan <- function(usual) {

@@ -6,8 +6,8 @@
 #' and, for a sparse fit, whether more knots would help.
 #'
 #' Above 10,000 rows the residuals and the measures of fit come from a sample of
-#' that many, the same every time. Above 500 the trend's standard errors take
-#' the kernel and the noise as known; [vcov()][vcov.sgp_fit] never does.
+#' that many, the same every time. Above 500 rows the trend's standard errors
+#' take the kernel and the noise as known; [vcov()][vcov.sgp_fit] never does.
 #'
 #' @param x An `"sgp_fit"`, or its summary.
 #' @param object An `"sgp_fit"`.
@@ -75,14 +75,22 @@ describe_fit <- function(fit) {
     }, unique(unlist(fit$design$terms))),
     prior = !is.null(fit[["prior"]]), kernel = fit$kernel,
     nobs = rows_given(fit),
-    inputs = max(length_numbers(seq_len(ncol(fit$knots)), fit$design$inputs)) -
-      length(bar_inputs(fit$design)),
+    inputs = input_count(fit),
     knots = if (has_knots(fit)) nrow(fit$knots),
     neighbours = fit$posterior[["plan"]]$count,
     coefficients = coef.sgp_fit(fit),
     held = unique(shared_names(fit)[is_held(fit)]),
     log_lik = fit$log_lik, convergence = fit$convergence
   )
+}
+
+# A factor counts once, as a place does, however many columns it takes.
+input_count <- function(fit) {
+  design <- fit$design
+  in_bars <- bar_inputs(design)
+  factors <- input_factors(design)[!design$inputs %in% in_bars]
+  max(length_numbers(seq_len(ncol(fit$knots)), design$inputs)) -
+    length(in_bars) - sum(duplicated(factors, incomparables = NA))
 }
 
 describe_spread <- function(design) {

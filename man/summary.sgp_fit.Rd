@@ -50,8 +50,8 @@ and, for a sparse fit, whether more knots would help.
 }
 \details{
 Above 10,000 rows the residuals and the measures of fit come from a sample of
-that many, the same every time. Above 500 the trend's standard errors take
-the kernel and the noise as known; \link[=vcov.sgp_fit]{vcov()} never does.
+that many, the same every time. Above 500 rows the trend's standard errors
+take the kernel and the noise as known; \link[=vcov.sgp_fit]{vcov()} never does.
 }
 \examples{
 summary(sgp_fit(eruptions ~ waiting, faithful, knots = 3))

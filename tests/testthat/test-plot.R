@@ -33,6 +33,16 @@ first_panel <- function(fit) {
   fit_panels(new_scene(fit), "fit", NULL, list(), 0.95)[[1]]
 }
 
+test_that("slices and effects share a legend, unless curves are named", {
+  slice <- list(kind = "slice")
+  curves <- list(kind = "slice", curves = c("g = a", "g = b"))
+  effects <- list(kind = "effects")
+  expect_true(can_share_legend(list(slice, effects)))
+  expect_true(can_share_legend(list(curves, curves)))
+  expect_false(can_share_legend(list(curves, effects)))
+  expect_false(can_share_legend(list(slice, list(kind = "map"))))
+})
+
 test_that("one input gives predict()'s bands, and knots unless exact", {
   data <- mixed_data()
   for (method in all_methods) {

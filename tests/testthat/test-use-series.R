@@ -134,6 +134,8 @@ test_that("the plot has the past and a fan of the future", {
     predict(air, last["time"], interval = "prediction")[1, ],
     ignore_attr = TRUE
   )
+  expect_identical(series_label(air), "y")
+  expect_identical(series_label(sgp_fit(Nile)), "Nile")
   parts <- plot(air, "terms")
   expect_named(parts, c("level", "season", "memory"))
   expect_equal(

@@ -264,6 +264,15 @@ test_that("update() sees today's values, and rows that are out of sight", {
   expect_same_fit(update(by_value), plain)
 })
 
+test_that("print() counts a factor as one input, and a group as none", {
+  count <- function(formula) {
+    summary(sgp_fit(formula, iris, control = at_start))$inputs
+  }
+  expect_equal(count(Sepal.Width ~ Petal.Width + Species), 2)
+  expect_equal(count(Sepal.Width ~ poly(Petal.Width, 2) + (1 | Species)), 2)
+  expect_equal(count(Sepal.Width ~ Species + (Species | round(Petal.Width))), 1)
+})
+
 for_each_model("print() and summary() describe the fit", function(model) {
   data <- model_data(model)
   data$a[1] <- NA
