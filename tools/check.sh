@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the tarball with its vignettes, runs R CMD check --as-cran on it, and
-# runs the README's example from that tarball and from a git URL.
+# runs the README's examples from that tarball and from a git URL.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -23,6 +23,8 @@ grep -qx "Status: OK" sparsegp.Rcheck/00check.log
 
 example=$(sed -n "/^  Rscript -e 'library(sparsegp)/,/'\$/p" "$root/README.md")
 test -n "$example"
+sed -n '/^```r$/,/^```$/{/^```/!p}' "$root/README.md" >opening.R
+grep -q sgp_fit opening.R
 mkdir from-tarball from-git
 Rscript -e "install.packages('$tarball', 'from-tarball', NULL, quiet = TRUE)"
 Rscript -e "remotes::install_git('file://$root', git = 'external',
@@ -30,4 +32,5 @@ Rscript -e "remotes::install_git('file://$root', git = 'external',
 for library in from-tarball from-git; do
   test -d "$library/sparsegp"
   R_LIBS="$scratch/$library" bash -c "$example"
+  R_LIBS="$scratch/$library" Rscript -e 'options(warn = 2); source("opening.R")'
 done

@@ -1,19 +1,18 @@
-# Draws the README's picture with the installed package.
+# Draws the README's picture from its own examples, with the installed package.
 #   Rscript tools/readme-picture.R
 
-library(sparsegp)
+readme <- readLines("README.md")
+fences <- grep("^```", readme)
+examples <- parse(text = readme[(fences[1] + 1):(fences[2] - 1)])
+titles <- c("A curve", "Groups", "A forecast", "A map")
 
-gas <- data.frame(year = c(time(co2)), ppm = c(co2))
-later <- gas$year >= 1993
-carbon <- sgp_fit(ppm ~ year, gas[!later, ])
-depths <- sgp_fit(depth ~ long + lat, quakes)
-
-png("man/figures/README-fit.png", 1500, 600, res = 140)
-layout(rbind(1:2), widths = c(4, 3))
-par(mar = c(3.5, 3.7, 3.4, 1), mgp = c(2.3, 0.7, 0), font.main = 1)
-plot(carbon, xlim = c(1987, 1998), ylim = c(343, 372), xaxs = "i")
-points(gas[later, ], pch = 16, cex = 0.5, col = "#D55E00")
-title("A forecast, and the readings held back", line = 2)
-plot(depths, "mean")
-title("Depths of earthquakes", line = 2)
+png("man/figures/README-fit.png", 1280, 340, res = 128)
+layout(rbind(1:4), widths = c(1, 1, 1.1, 0.9))
+par(mar = c(3, 3.2, 2, 0.8), mgp = c(1.9, 0.6, 0), tcl = -0.3, font.main = 1)
+eval(examples[[1]])
+for (i in seq_along(titles)) {
+  drawing <- examples[[i + 1]]
+  drawing[c("main", "legend")] <- list(titles[i], FALSE)
+  eval(drawing)
+}
 invisible(dev.off())
