@@ -18,7 +18,10 @@
 #'
 #' With `family` left out, a logical or two-level response is binomial, a factor
 #' with more levels is multinomial, a `Surv()` is lognormal, and numbers are
-#' Gaussian.
+#' Gaussian. A binomial response may be 0/1, -1/1, logical, a factor or
+#' character with two values (the second is success),
+#' `cbind(successes, failures)`, or proportions with trials as `weights`.
+#'
 #' `MASS::negative.binomial(theta)` is `family_negbin(theta)`. Student's `noise`
 #' is the square of its scale. Weights divide the `noise` or the `dispersion`,
 #' multiply the Gamma shape, are binomial trials, and otherwise count copies.

@@ -1,29 +1,29 @@
 #' Fit a Gaussian process
 #'
-#' Fits a Gaussian process, exactly or by knots or nearest neighbours. The
-#' defaults need no tuning, use no random numbers, and do not depend on the
-#' data's units.
+#' Fits a Gaussian process to a formula, a matrix or a time series. The defaults
+#' need no tuning, use no random numbers, and do not depend on the data's units.
 #'
 #' The model is \eqn{y_i = o_i + h_i'\beta + f(x_i) + \epsilon_i}: an offset, a
 #' linear trend (`mean`), a Gaussian process (`kernel`) and normal noise. For
 #' the other [families] the first three make the linear predictor.
 #' [sparsegp-package] says which method to choose.
 #'
+#' @section Inputs:
+#' A `Date` counts days, a `POSIXct` seconds, and a `difftime` its own units.
 #' Factors, characters and logicals become an indicator column for each level,
-#' or a single one if there are two. A factor may have any number of levels:
-#' under priors its cost does not grow with them, and over 500 always share one
-#' length-scale. A `Date` counts days, a `POSIXct` seconds,
-#' and a `difftime` its own units.
+#' or a single one if there are two. Under priors, or with over 500 levels, a
+#' factor's indicators share one length-scale, and more levels cost no more.
+#'
+#' Under priors, an ordered factor's indicators mean "this level or a later
+#' one", so near levels are more alike, and `print()` says so. The order is
+#' ignored where it seems to be one of subjects: numbered levels that are out of
+#' sequence, or over 20 named ones.
 #'
 #' @section Priors:
 #' By default the coefficients are at the mode of their posterior, under weak
 #' priors that are scaled to the data. Clear evidence overrides them. They stop
 #' a few rows from being overfitted, and let [predict()][predict.sgp_fit] allow
-#' for not knowing the kernel and the noise. Under priors a factor's indicators
-#' share one length-scale. An ordered factor's indicators mean "this level or a
-#' later one", so near levels are more alike, and `print()` says so. The order
-#' is ignored where it seems to be one of subjects: numbered levels that are out
-#' of sequence, or over 20 named ones.
+#' for not knowing the kernel and the noise.
 #'
 #' For plain maximum likelihood, name the `method` as `"exact"`, `"fic"`,
 #' `"titsias"` or `"tight"`: that gives the textbook model, with the kernel
@@ -39,28 +39,30 @@
 #' [coef()], with prefixes. `kernel = fit$kernel` or `start = coef(fit)` gives
 #' the same model again.
 #'
-#' On over 500 rows, a factor with over 50 levels of few rows each, beside at
-#' most three other inputs, is taken for subjects. Each level then has its own
-#' effect and curve, in place of a length-scale and the terms above.
+#' In a default Gaussian fit to over 500 rows, a factor is taken for subjects if
+#' it has over 50 levels, at most 50 rows a level, and at most three other
+#' inputs beside it. Each level then has its own effect and curve, in place of a
+#' length-scale and the terms above.
 #'
 #' @section Noise that varies:
 #' With `method` `"auto"` or `"vecchia"`, priors, and `noise` left out, the
 #' noise of a Gaussian fit varies if the leave-one-out errors call for it. Its
 #' log then follows the fitted value or some of the inputs, along straight or
 #' broken lines that are level beyond the data. `print()` says which. `noise` is
-#' its geometric mean over the rows, and the coefficients `noise.<input>` come
-#' last in [coef()]: each is the rise in the log variance over one piece of the
-#' line. `noise = ~1` keeps it constant. It stays constant too on under 30 rows,
-#' with groups, a series, shards or copied rows, and for nearest neighbours on
-#' over 10,000 rows; there, give `noise` a formula.
+#' its geometric mean over the rows. The coefficients that start with `noise.`
+#' come last in [coef()]: each is the rise in the log variance over one piece of
+#' a line.
+#'
+#' `noise = ~1` keeps it constant, and so does a number to start from. It stays
+#' constant too on under 30 rows, with groups, a series, shards or copied rows,
+#' and for nearest neighbours on over 10,000 rows. To let it vary there, give
+#' `noise` a formula.
 #'
 #' @param formula Formula: the response on the left and the kernel's inputs on
-#'   the right, with any added [terms and groups][sgp_terms]. A binomial
-#'   response may be 0/1, -1/1, logical, a factor or
-#'   character with two values (the second is success),
-#'   `cbind(successes, failures)`, or proportions with trials as `weights`.
-#' @param data Data frame, list, matrix or environment with the variables; or
-#'   [sgp_shards()].
+#'   the right, with any added [terms and groups][sgp_terms]. [families] lists
+#'   the kinds of response.
+#' @param data Data frame, list, matrix or environment with the variables;
+#'   [sf points][sgp_sphere]; or [sgp_shards()].
 #' @param x Vector, matrix or data frame of inputs; or, without `y`, a
 #'   [time series][sgp_series].
 #' @param y Vector of responses, or a two-column matrix for `binomial()`.
@@ -90,8 +92,8 @@
 #'   coefficients, as [coef()] gives them. They override those in `kernel` and
 #'   `noise`.
 #' @param prior `TRUE` for weak priors, `FALSE` for none, or `NULL` for weak
-#'   priors with `"auto"` and `"vecchia"` only. A named list gives the weak
-#'   priors, but with these 95% ranges for names in [coef()]:
+#'   priors with `"auto"`, `"vecchia"` and `"series"` only. A named list gives
+#'   the weak priors, but with these 95% ranges for names in [coef()]:
 #'   `list(noise = c(0.1, 1))`.
 #' @param control List from [sgp_control()].
 #' @return A list of class `"sgp_fit"`, which [saveRDS()] stores whole. Use it

@@ -8,18 +8,19 @@
 #' and not the knots.
 #'
 #' `coef()` gives the kernel's parameters, the `noise` variance, then the
-#' trend's coefficients. With a formula for the noise, its coefficients are
-#' `noise.<term>`, on the log scale. An aliased term is `NA`.
+#' trend's coefficients, and last those of any added terms. With a formula for
+#' the noise, its coefficients are `noise.<term>`, on the log scale. An aliased
+#' term is `NA`.
 #'
 #' `sigma()` is the noise's standard deviation at unit weight: its root mean
-#' square over the fitted rows if it varies, and 1 for the other families.
+#' square over the fitted rows if it varies, and 1 for a family with no `noise`.
 #'
 #' `update()` fits again from the start, on any appended rows too.
 #'
 #' @param object,Fn,x,formula An `"sgp_fit"`.
 #' @param type String or `NULL`: `"response"`, `"pearson"`, `"working"` or
-#'   `"deviance"`. The default is the first for `gaussian()` and `"student"`,
-#'   and the last for the other families. With several classes, a residual is
+#'   `"deviance"`. The default is the first for a [family][families] with a
+#'   `noise`, and the last for the others. With several classes, a residual is
 #'   that of the probability of the row's own class.
 #' @param formula. Formula: changes to the fit's, as in [update.formula()].
 #' @param evaluate Logical: fit the model, or only return the call?

@@ -11,8 +11,7 @@
 #' @param fit An `"sgp_fit"`.
 #' @param newdata Data frame with the inputs and the response, or inputs as for
 #'   [predict()][predict.sgp_fit] with `y`. A fit of a `ts` takes a `ts`.
-#'   Incomplete rows are left out, as
-#'   missing values were in the fit.
+#'   Incomplete rows are left out.
 #' @param ... Must be empty.
 #' @param y,weights,offset Vectors or `NULL`: these parts of the new rows, if
 #'   `newdata` does not hold them.

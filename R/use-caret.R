@@ -1,7 +1,7 @@
 #' Use a fit with other packages
 #'
-#' `sgp_caret()` describes the model to `caret::train()`. emmeans, parsnip and
-#' boot need no such step.
+#' `sgp_caret()` describes the model to `caret::train()`. The other packages
+#' here need no such step, and nor does [broom][sgp_tidiers].
 #'
 #' @section caret:
 #' Give `method = sgp_caret()`, for regression or classification. There is

@@ -26,16 +26,18 @@
 #' from logs to none, that suits it best. That power is the fit's link: the
 #' coefficients, `sigma()`, `se.fit` and the terms are on its scale. Predictions
 #' are medians; they, their intervals and [logLik()] are on the data's own
-#' scale. `family = gaussian()` keeps the data's scale, and so does an offset.
+#' scale. `kernel = fit$kernel` or `start = coef(fit)` gives the same model
+#' again, scale included.
 #'
-#' So does a number for `noise`, a range in `prior`, or a `start` for only some
-#' coefficients. `kernel = fit$kernel` or `start = coef(fit)` gives the same
-#' model again, scale included.
+#' The data keep their own scale if you give `family = gaussian()`, an offset, a
+#' number for `noise`, a range in `prior`, or a `start` for only some
+#' coefficients.
 #'
 #' @section Plain inputs:
-#' By default, a fit whose one input is a date, or whole numbers that count off
-#' the rows, is tried as a series too. It becomes one if that forecasts its own
-#' rows better, and keeps the data's scale. `method = "series"` insists on it.
+#' A default Gaussian fit to 20 times or more, whose one input is a date or
+#' whole numbers that count off the rows, is tried as a series too. It becomes
+#' one if that forecasts its own rows better, and keeps the data's scale.
+#' `method = "series"` insists on it, and a `kernel` prevents it.
 #'
 #' @section With other terms:
 #' Beside other terms, `series()` is an ordinary kernel in an exact fit, for up

@@ -16,8 +16,7 @@
 #' @return
 #' * `ranef()`: a list with a data frame for each group, which has a row for
 #'   each level and a column for each effect, and for each of several classes.
-#'   Its attribute `"postVar"` is a
-#'   numeric array of each level's covariance matrix.
+#'   Its attribute `"postVar"` is an array of each level's covariance matrix.
 #' * `fixef()`: a named numeric vector, the coefficients of `mean`.
 #' * `VarCorr()`: a list of class `"sgp_varcorr"`, with a covariance matrix for
 #'   each set of correlated effects. Each has the attributes `"stddev"` and

@@ -64,8 +64,7 @@ sgp_objective <- function(fit) {
 #' The posterior at the knots
 #'
 #' The inducing variables are the Gaussian process's values at the knots,
-#' without the trend or the offset. The knots of an exact fit are its rows; a
-#' nearest-neighbour fit has the first rows of its ordering, at most 400.
+#' without the trend or the offset. Every fit has [knots()][sgp_methods].
 #'
 #' @param fit An `"sgp_fit"`.
 #' @return A list of `knots` (a matrix), their posterior `mean` (a numeric
@@ -93,9 +92,8 @@ sgp_inducing <- function(fit) {
 #' are many rows.
 #'
 #' The lower bound is the fit's own objective for `"titsias"` and `"tight"`, and
-#' the tight bound for `"fic"`. Nearest neighbours give the tight bound with the
-#' first rows of their ordering, at most 400, as knots. For an exact fit both
-#' are its log-likelihood.
+#' the tight bound for `"fic"` and for nearest neighbours, at their
+#' [knots()][sgp_methods]. For an exact fit both are its log-likelihood.
 #'
 #' @param fit An `"sgp_fit"` with `family = gaussian()`.
 #' @return A numeric vector with elements `lower` and `upper`.

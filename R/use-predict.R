@@ -8,11 +8,12 @@
 #' by default, they include that of the kernel's parameters and the noise too,
 #' and intervals take a t quantile. That part is left out where it is
 #' negligible: above 2,000 rows, or above 500 with 100 for each coefficient and
-#' no season. What was fixed, or only evaluated with `maxit = 0`, counts as
-#' known. So does a trend coefficient that the data bound on one side only, such
-#' as that of a level with no events, except in a confidence interval: that
-#' reaches the rate at which seeing none would be a surprise. Nothing allows for
-#' the kernel's form being wrong.
+#' no season. Nothing allows for the kernel's form being wrong.
+#'
+#' What was fixed, or only evaluated with `maxit = 0`, counts as known. So does
+#' a trend coefficient that the data bound on one side only, such as that of a
+#' level with no events. Its confidence interval is the exception, and reaches
+#' the rate at which seeing none would be a surprise.
 #'
 #' Where the family has a link, `type = "response"` is the posterior mean of the
 #' inverse link at the fitted coefficients, not the inverse link of the
@@ -57,11 +58,10 @@
 #'
 #'   For `type = "terms"`, `fit` and `se.fit` are matrices whose columns are
 #'   `trend`, which includes any offset, and each term of the kernel's sum,
-#'   named as in the formula or by its prefix in [coef()].
-#'   The rows of `fit` add up to the link
-#'   prediction. Terms can trade a constant, so each may be much less certain
-#'   than their sum. With several classes they are arrays, by row, term and
-#'   class.
+#'   named as in the formula or by its prefix in [coef()]. The rows of `fit` add
+#'   up to the link prediction. Terms can trade a constant, so each may be much
+#'   less certain than their sum. With several classes they are arrays, by row,
+#'   term and class.
 #' @seealso [sgp_slopes()], [sgp_importance()]
 #' @examples
 #' fit <- sgp_fit(dist ~ speed, cars)

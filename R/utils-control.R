@@ -15,8 +15,8 @@
 #' @param restarts Whole number: further searches from other starting values.
 #'   The best is kept. They do not use R's random numbers.
 #' @param jitter Number: the knots' covariance has its diagonal multiplied by
-#'   `1 + jitter`. It is raised only if a factorisation fails, and `fit$jitter`
-#'   is the value used. An exact fit gets none unless it needs it.
+#'   `1 + jitter`, or by [more][sgp_troubleshooting] if a factorisation fails.
+#'   An exact fit gets none unless it needs it.
 #' @param threads Whole number, or `NULL` for `getOption("sparsegp.threads")`,
 #'   else as many as OpenMP offers, within a container's CPU quota. Small
 #'   problems and forked processes use one.

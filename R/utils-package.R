@@ -1,10 +1,7 @@
 #' sparsegp: fast exact and sparse Gaussian processes
 #'
 #' [sgp_fit()] fits a Gaussian process as [lm()] fits a line: from a formula,
-#' with nothing to tune. `vignette("sparsegp")` shows a first fit, and
-#' `vignette("maps")` one to [places][sgp_sphere].
-#' [sgp_terms] has random effects, and terms that add.
-#' [sgp_series] has forecasts.
+#' with nothing to tune. `vignette("sparsegp")` shows a first fit.
 #'
 #' @section Which method:
 #' Leave `method` out. The default has priors and an automatic kernel (see
@@ -17,6 +14,9 @@
 #'   [sgp_shards()].
 #' * The other [families] get the variational bound: on knots up to 2,000 rows,
 #'   and beyond that on knots or neighbours, by the same trial.
+#' * A [time series][sgp_series] gets a Kalman filter (`"series"`), and
+#'   [groups][sgp_terms] are fitted level by level. Both are exact for Gaussian
+#'   data at any size, unless a smooth term beside the groups needs knots.
 #'
 #' Name a method to have your own way. With n rows, m knots and k neighbours:
 #'
@@ -27,27 +27,29 @@
 #' | `"tight"` | Twice that | The same when knots are scarce; Gaussian only |
 #' | `"fic"` | Twice that | Work that used FIC; it tends to understate noise |
 #' | `"vecchia"` | \eqn{n k^3} | Rough maps, busy functions |
-#' | `"series"` | \eqn{n} | [Time series][sgp_series], which get it by default |
+#' | `"series"` | \eqn{n} | One input that is a time |
 #'
 #' The first four are then the textbook models, fitted by maximum likelihood.
 #' Only the exact model needs much memory beyond the data: \eqn{n^2} numbers.
 #'
 #' @section Map:
-#' * Fit: [sgp_fit()], [kernels], [families], [knots_auto()], [knots_oat()],
-#'   [sgp_control()], [sgp_append()], [sgp_shards()].
+#' * Model: [groups and added terms][sgp_terms], [time series][sgp_series],
+#'   [places][sgp_sphere], [families], [kernels].
+#' * Fit: [sgp_fit()], [knots_auto()], [knots_oat()], [sgp_control()],
+#'   [sgp_append()], [sgp_shards()].
 #' * Use: [predict()][predict.sgp_fit], [simulate()][simulate.sgp_fit],
 #'   [plot()][plot.sgp_fit], [summary()][summary.sgp_fit],
 #'   [coef() and the like][sgp_methods], [vcov()][vcov.sgp_fit],
-#'   [tidy()][sgp_tidiers], [sgp_caret()] and other packages.
-#' * Read: [sgp_importance()], [sgp_slopes()], [anova()][sgp_deviance].
+#'   [tidy()][sgp_tidiers], [caret, emmeans and other packages][sgp_caret].
+#' * Read: [sgp_importance()], [sgp_slopes()], [anova()][sgp_deviance],
+#'   [ranef()][sgp_groups].
 #' * Check: [sgp_metrics()], [sgp_loo()], [sgp_bounds()],
 #'   [sgp_troubleshooting].
 #' * Look inside: [sgp_path()], [sgp_animate()], [sgp_inducing()],
 #'   [sgp_objective()], [sgp_covariance()], [sgp_prior()], [sgp_backends()].
 #'
 #' @section Options:
-#' * `sparsegp.threads`: the number of threads; by default all that OpenMP
-#'   offers, within a container's CPU quota.
+#' * `sparsegp.threads`: the default for `threads` in [sgp_control()].
 #' * `sparsegp.max_memory`: see [sgp_troubleshooting].
 #' @useDynLib sparsegp, .registration = TRUE, .fixes = "C_"
 #' @importFrom stats coef fitted formula logLik model.frame predict residuals
@@ -108,23 +110,23 @@
 #' * *Many inputs and few rows.* Maximum likelihood overfits, and its intervals
 #'   are too narrow. Leave `method` out, or use `prior = TRUE`.
 #' * *A season was missed.* It must repeat three times, along one input, and
-#'   be the same in every group. Give the kernel yourself, with
-#'   [kernel_periodic()] times a kernel for the groups.
-#' * *A nearest-neighbour fit has small steps.* Rows are predicted in fixed
-#'   cells, each from its own neighbours. More `neighbours` than 200 shrink the
-#'   steps, and knots have none.
+#'   be the same in every group. Give `periods` to [series()][sgp_series], or
+#'   give the kernel, with [kernel_periodic()] times a kernel for the groups.
+#' * *A nearest-neighbour fit has small ripples.* Its predictions blend those of
+#'   fixed cells, each made from its own neighbours. More `neighbours` than 200
+#'   shrink the ripples, and knots have none.
 #' * *The search stopped short of where the Laplace approximation fails.* With a
 #'   huge kernel variance, the approximation can overstate the likelihood of
 #'   rare events and of FIC's knots without limit. The search estimates that
 #'   error and stays where it is small, so the fit is sound but is not the
 #'   maximum of [sgp_objective()]. More knots make this rarer.
 #' * *Some rows are exact copies,* as in a bootstrap sample. The likelihood can
-#'   then rise without limit as the noise falls. With priors, or if it does, the
-#'   parameters and [vcov()] come from the distinct rows. With priors, copies
-#'   that make a tenth of the rows or more are left out of the predictions and
-#'   [logLik()] too, so that intervals cover. On shards, with groups, or if
-#'   other rows with equal inputs disagree, copies count as real agreement and
-#'   lower the noise, so remove them yourself.
+#'   then rise without limit as the noise falls. If it does, and always under
+#'   priors, the parameters and [vcov()] come from the distinct rows. Under
+#'   priors, copies that make a tenth of the rows or more are left out of the
+#'   predictions and [logLik()] too, so that intervals cover. On shards, with
+#'   groups, or if other rows with equal inputs disagree, copies count as real
+#'   agreement and lower the noise, so remove them yourself.
 #' * *Slow, with many knots.* A skewed input needs a short length-scale at one
 #'   end and so knots all along it. Take its logarithm.
 #' * *A huge length-scale* means that the input has no effect, and is no fault.

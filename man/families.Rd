@@ -54,7 +54,10 @@ The \code{family} of \code{\link[=sgp_fit]{sgp_fit()}} says how responses scatte
 
 With \code{family} left out, a logical or two-level response is binomial, a factor
 with more levels is multinomial, a \code{Surv()} is lognormal, and numbers are
-Gaussian.
+Gaussian. A binomial response may be 0/1, -1/1, logical, a factor or
+character with two values (the second is success),
+\code{cbind(successes, failures)}, or proportions with trials as \code{weights}.
+
 \code{MASS::negative.binomial(theta)} is \code{family_negbin(theta)}. Student's \code{noise}
 is the square of its scale. Weights divide the \code{noise} or the \code{dispersion},
 multiply the Gamma shape, are binomial trials, and otherwise count copies.

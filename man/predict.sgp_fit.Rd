@@ -71,11 +71,10 @@ class. For \code{type = "survival"}, a matrix with a column for each time.
 
 For \code{type = "terms"}, \code{fit} and \code{se.fit} are matrices whose columns are
 \code{trend}, which includes any offset, and each term of the kernel's sum,
-named as in the formula or by its prefix in \code{\link[=coef]{coef()}}.
-The rows of \code{fit} add up to the link
-prediction. Terms can trade a constant, so each may be much less certain
-than their sum. With several classes they are arrays, by row, term and
-class.
+named as in the formula or by its prefix in \code{\link[=coef]{coef()}}. The rows of \code{fit} add
+up to the link prediction. Terms can trade a constant, so each may be much
+less certain than their sum. With several classes they are arrays, by row,
+term and class.
 }
 \description{
 Returns what \code{\link[=predict.lm]{predict.lm()}} does, with one result for each row of \code{newdata}
@@ -87,11 +86,12 @@ uncertainty of the function and of the trend's coefficients. With priors, as
 by default, they include that of the kernel's parameters and the noise too,
 and intervals take a t quantile. That part is left out where it is
 negligible: above 2,000 rows, or above 500 with 100 for each coefficient and
-no season. What was fixed, or only evaluated with \code{maxit = 0}, counts as
-known. So does a trend coefficient that the data bound on one side only, such
-as that of a level with no events, except in a confidence interval: that
-reaches the rate at which seeing none would be a surprise. Nothing allows for
-the kernel's form being wrong.
+no season. Nothing allows for the kernel's form being wrong.
+
+What was fixed, or only evaluated with \code{maxit = 0}, counts as known. So does
+a trend coefficient that the data bound on one side only, such as that of a
+level with no events. Its confidence interval is the exception, and reaches
+the rate at which seeing none would be a surprise.
 
 Where the family has a link, \code{type = "response"} is the posterior mean of the
 inverse link at the fitted coefficients, not the inverse link of the

@@ -11,8 +11,7 @@ sgp_append(fit, newdata, ..., y = NULL, weights = NULL, offset = NULL)
 
 \item{newdata}{Data frame with the inputs and the response, or inputs as for
 \link[=predict.sgp_fit]{predict()} with \code{y}. A fit of a \code{ts} takes a \code{ts}.
-Incomplete rows are left out, as
-missing values were in the fit.}
+Incomplete rows are left out.}
 
 \item{...}{Must be empty.}
 

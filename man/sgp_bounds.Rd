@@ -20,9 +20,8 @@ are many rows.
 }
 \details{
 The lower bound is the fit's own objective for \code{"titsias"} and \code{"tight"}, and
-the tight bound for \code{"fic"}. Nearest neighbours give the tight bound with the
-first rows of their ordering, at most 400, as knots. For an exact fit both
-are its log-likelihood.
+the tight bound for \code{"fic"} and for nearest neighbours, at their
+\link[=sgp_methods]{knots()}. For an exact fit both are its log-likelihood.
 }
 \examples{
 sgp_bounds(sgp_fit(eruptions ~ waiting, faithful, knots = 4))

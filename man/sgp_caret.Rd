@@ -10,8 +10,8 @@ sgp_caret()
 A list, for the \code{method} of \code{caret::train()}.
 }
 \description{
-\code{sgp_caret()} describes the model to \code{caret::train()}. emmeans, parsnip and
-boot need no such step.
+\code{sgp_caret()} describes the model to \code{caret::train()}. The other packages
+here need no such step, and nor does \link[=sgp_tidiers]{broom}.
 }
 \section{caret}{
 

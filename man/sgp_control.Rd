@@ -37,8 +37,8 @@ raise the whole objective by under 0.1.}
 The best is kept. They do not use R's random numbers.}
 
 \item{jitter}{Number: the knots' covariance has its diagonal multiplied by
-\code{1 + jitter}. It is raised only if a factorisation fails, and \code{fit$jitter}
-is the value used. An exact fit gets none unless it needs it.}
+\code{1 + jitter}, or by \link[=sgp_troubleshooting]{more} if a factorisation fails.
+An exact fit gets none unless it needs it.}
 
 \item{threads}{Whole number, or \code{NULL} for \code{getOption("sparsegp.threads")},
 else as many as OpenMP offers, within a container's CPU quota. Small

@@ -53,13 +53,11 @@ sgp_fit(x, ...)
 \item{...}{Must be empty; the arguments after it go by their full names.}
 
 \item{formula}{Formula: the response on the left and the kernel's inputs on
-the right, with any added \link[=sgp_terms]{terms and groups}. A binomial
-response may be 0/1, -1/1, logical, a factor or
-character with two values (the second is success),
-\code{cbind(successes, failures)}, or proportions with trials as \code{weights}.}
+the right, with any added \link[=sgp_terms]{terms and groups}. \link{families} lists
+the kinds of response.}
 
-\item{data}{Data frame, list, matrix or environment with the variables; or
-\code{\link[=sgp_shards]{sgp_shards()}}.}
+\item{data}{Data frame, list, matrix or environment with the variables;
+\link[=sgp_sphere]{sf points}; or \code{\link[=sgp_shards]{sgp_shards()}}.}
 
 \item{weights}{Numeric vector. As in \code{\link[=lm]{lm()}}, row \code{i} has noise variance
 \code{noise / weights[i]}; for the other families they are as in \code{\link[=glm]{glm()}}.}
@@ -98,8 +96,8 @@ coefficients, as \code{\link[=coef]{coef()}} gives them. They override those in 
 \code{noise}.}
 
 \item{prior}{\code{TRUE} for weak priors, \code{FALSE} for none, or \code{NULL} for weak
-priors with \code{"auto"} and \code{"vecchia"} only. A named list gives the weak
-priors, but with these 95\% ranges for names in \code{\link[=coef]{coef()}}:
+priors with \code{"auto"}, \code{"vecchia"} and \code{"series"} only. A named list gives
+the weak priors, but with these 95\% ranges for names in \code{\link[=coef]{coef()}}:
 \code{list(noise = c(0.1, 1))}.}
 
 \item{control}{List from \code{\link[=sgp_control]{sgp_control()}}.}
@@ -122,32 +120,34 @@ These components may be read directly:
 }
 }
 \description{
-Fits a Gaussian process, exactly or by knots or nearest neighbours. The
-defaults need no tuning, use no random numbers, and do not depend on the
-data's units.
+Fits a Gaussian process to a formula, a matrix or a time series. The defaults
+need no tuning, use no random numbers, and do not depend on the data's units.
 }
 \details{
 The model is \eqn{y_i = o_i + h_i'\beta + f(x_i) + \epsilon_i}: an offset, a
 linear trend (\code{mean}), a Gaussian process (\code{kernel}) and normal noise. For
 the other \link{families} the first three make the linear predictor.
 \link{sparsegp-package} says which method to choose.
-
-Factors, characters and logicals become an indicator column for each level,
-or a single one if there are two. A factor may have any number of levels:
-under priors its cost does not grow with them, and over 500 always share one
-length-scale. A \code{Date} counts days, a \code{POSIXct} seconds,
-and a \code{difftime} its own units.
 }
+\section{Inputs}{
+
+A \code{Date} counts days, a \code{POSIXct} seconds, and a \code{difftime} its own units.
+Factors, characters and logicals become an indicator column for each level,
+or a single one if there are two. Under priors, or with over 500 levels, a
+factor's indicators share one length-scale, and more levels cost no more.
+
+Under priors, an ordered factor's indicators mean "this level or a later
+one", so near levels are more alike, and \code{print()} says so. The order is
+ignored where it seems to be one of subjects: numbered levels that are out of
+sequence, or over 20 named ones.
+}
+
 \section{Priors}{
 
 By default the coefficients are at the mode of their posterior, under weak
 priors that are scaled to the data. Clear evidence overrides them. They stop
 a few rows from being overfitted, and let \link[=predict.sgp_fit]{predict()} allow
-for not knowing the kernel and the noise. Under priors a factor's indicators
-share one length-scale. An ordered factor's indicators mean "this level or a
-later one", so near levels are more alike, and \code{print()} says so. The order
-is ignored where it seems to be one of subjects: numbered levels that are out
-of sequence, or over 20 named ones.
+for not knowing the kernel and the noise.
 
 For plain maximum likelihood, name the \code{method} as \code{"exact"}, \code{"fic"},
 \code{"titsias"} or \code{"tight"}: that gives the textbook model, with the kernel
@@ -165,9 +165,10 @@ Rows that share a place or a time may get an effect of their own, \code{shared}.
 \code{\link[=coef]{coef()}}, with prefixes. \code{kernel = fit$kernel} or \code{start = coef(fit)} gives
 the same model again.
 
-On over 500 rows, a factor with over 50 levels of few rows each, beside at
-most three other inputs, is taken for subjects. Each level then has its own
-effect and curve, in place of a length-scale and the terms above.
+In a default Gaussian fit to over 500 rows, a factor is taken for subjects if
+it has over 50 levels, at most 50 rows a level, and at most three other
+inputs beside it. Each level then has its own effect and curve, in place of a
+length-scale and the terms above.
 }
 
 \section{Noise that varies}{
@@ -176,11 +177,14 @@ With \code{method} \code{"auto"} or \code{"vecchia"}, priors, and \code{noise} l
 noise of a Gaussian fit varies if the leave-one-out errors call for it. Its
 log then follows the fitted value or some of the inputs, along straight or
 broken lines that are level beyond the data. \code{print()} says which. \code{noise} is
-its geometric mean over the rows, and the coefficients \verb{noise.<input>} come
-last in \code{\link[=coef]{coef()}}: each is the rise in the log variance over one piece of the
-line. \code{noise = ~1} keeps it constant. It stays constant too on under 30 rows,
-with groups, a series, shards or copied rows, and for nearest neighbours on
-over 10,000 rows; there, give \code{noise} a formula.
+its geometric mean over the rows. The coefficients that start with \code{noise.}
+come last in \code{\link[=coef]{coef()}}: each is the rise in the log variance over one piece of
+a line.
+
+\code{noise = ~1} keeps it constant, and so does a number to start from. It stays
+constant too on under 30 rows, with groups, a series, shards or copied rows,
+and for nearest neighbours on over 10,000 rows. To let it vary there, give
+\code{noise} a formula.
 }
 
 \examples{

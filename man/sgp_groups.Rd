@@ -27,8 +27,7 @@ kept its rows.}
 \itemize{
 \item \code{ranef()}: a list with a data frame for each group, which has a row for
 each level and a column for each effect, and for each of several classes.
-Its attribute \code{"postVar"} is a
-numeric array of each level's covariance matrix.
+Its attribute \code{"postVar"} is an array of each level's covariance matrix.
 \item \code{fixef()}: a named numeric vector, the coefficients of \code{mean}.
 \item \code{VarCorr()}: a list of class \code{"sgp_varcorr"}, with a covariance matrix for
 each set of correlated effects. Each has the attributes \code{"stddev"} and

@@ -16,8 +16,7 @@ has a column for each, and \code{cov} is a list.
 }
 \description{
 The inducing variables are the Gaussian process's values at the knots,
-without the trend or the offset. The knots of an exact fit are its rows; a
-nearest-neighbour fit has the first rows of its ordering, at most 400.
+without the trend or the offset. Every fit has \link[=sgp_methods]{knots()}.
 }
 \examples{
 sgp_inducing(sgp_fit(eruptions ~ waiting, faithful, knots = 4))

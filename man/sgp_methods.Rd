@@ -53,8 +53,8 @@
 \item{...}{For \code{update()}, the arguments of \code{\link[=sgp_fit]{sgp_fit()}} to change.}
 
 \item{type}{String or \code{NULL}: \code{"response"}, \code{"pearson"}, \code{"working"} or
-\code{"deviance"}. The default is the first for \code{gaussian()} and \code{"student"},
-and the last for the other families. With several classes, a residual is
+\code{"deviance"}. The default is the first for a \link[=families]{family} with a
+\code{noise}, and the last for the others. With several classes, a residual is
 that of the probability of the row's own class.}
 
 \item{formula.}{Formula: changes to the fit's, as in \code{\link[=update.formula]{update.formula()}}.}
@@ -85,11 +85,12 @@ of freedom, which \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} use, c
 and not the knots.
 
 \code{coef()} gives the kernel's parameters, the \code{noise} variance, then the
-trend's coefficients. With a formula for the noise, its coefficients are
-\verb{noise.<term>}, on the log scale. An aliased term is \code{NA}.
+trend's coefficients, and last those of any added terms. With a formula for
+the noise, its coefficients are \verb{noise.<term>}, on the log scale. An aliased
+term is \code{NA}.
 
 \code{sigma()} is the noise's standard deviation at unit weight: its root mean
-square over the fitted rows if it varies, and 1 for the other families.
+square over the fitted rows if it varies, and 1 for a family with no \code{noise}.
 
 \code{update()} fits again from the start, on any appended rows too.
 }

@@ -65,18 +65,20 @@ With \code{family} left out, a positive response is fitted on the power of it,
 from logs to none, that suits it best. That power is the fit's link: the
 coefficients, \code{sigma()}, \code{se.fit} and the terms are on its scale. Predictions
 are medians; they, their intervals and \code{\link[=logLik]{logLik()}} are on the data's own
-scale. \code{family = gaussian()} keeps the data's scale, and so does an offset.
+scale. \code{kernel = fit$kernel} or \code{start = coef(fit)} gives the same model
+again, scale included.
 
-So does a number for \code{noise}, a range in \code{prior}, or a \code{start} for only some
-coefficients. \code{kernel = fit$kernel} or \code{start = coef(fit)} gives the same
-model again, scale included.
+The data keep their own scale if you give \code{family = gaussian()}, an offset, a
+number for \code{noise}, a range in \code{prior}, or a \code{start} for only some
+coefficients.
 }
 
 \section{Plain inputs}{
 
-By default, a fit whose one input is a date, or whole numbers that count off
-the rows, is tried as a series too. It becomes one if that forecasts its own
-rows better, and keeps the data's scale. \code{method = "series"} insists on it.
+A default Gaussian fit to 20 times or more, whose one input is a date or
+whole numbers that count off the rows, is tried as a series too. It becomes
+one if that forecasts its own rows better, and keeps the data's scale.
+\code{method = "series"} insists on it, and a \code{kernel} prevents it.
 }
 
 \section{With other terms}{

@@ -60,23 +60,23 @@ starting values, above all for a \code{period}, or use
 \item \emph{Many inputs and few rows.} Maximum likelihood overfits, and its intervals
 are too narrow. Leave \code{method} out, or use \code{prior = TRUE}.
 \item \emph{A season was missed.} It must repeat three times, along one input, and
-be the same in every group. Give the kernel yourself, with
-\code{\link[=kernel_periodic]{kernel_periodic()}} times a kernel for the groups.
-\item \emph{A nearest-neighbour fit has small steps.} Rows are predicted in fixed
-cells, each from its own neighbours. More \code{neighbours} than 200 shrink the
-steps, and knots have none.
+be the same in every group. Give \code{periods} to \link[=sgp_series]{series()}, or
+give the kernel, with \code{\link[=kernel_periodic]{kernel_periodic()}} times a kernel for the groups.
+\item \emph{A nearest-neighbour fit has small ripples.} Its predictions blend those of
+fixed cells, each made from its own neighbours. More \code{neighbours} than 200
+shrink the ripples, and knots have none.
 \item \emph{The search stopped short of where the Laplace approximation fails.} With a
 huge kernel variance, the approximation can overstate the likelihood of
 rare events and of FIC's knots without limit. The search estimates that
 error and stays where it is small, so the fit is sound but is not the
 maximum of \code{\link[=sgp_objective]{sgp_objective()}}. More knots make this rarer.
 \item \emph{Some rows are exact copies,} as in a bootstrap sample. The likelihood can
-then rise without limit as the noise falls. With priors, or if it does, the
-parameters and \code{\link[=vcov]{vcov()}} come from the distinct rows. With priors, copies
-that make a tenth of the rows or more are left out of the predictions and
-\code{\link[=logLik]{logLik()}} too, so that intervals cover. On shards, with groups, or if
-other rows with equal inputs disagree, copies count as real agreement and
-lower the noise, so remove them yourself.
+then rise without limit as the noise falls. If it does, and always under
+priors, the parameters and \code{\link[=vcov]{vcov()}} come from the distinct rows. Under
+priors, copies that make a tenth of the rows or more are left out of the
+predictions and \code{\link[=logLik]{logLik()}} too, so that intervals cover. On shards, with
+groups, or if other rows with equal inputs disagree, copies count as real
+agreement and lower the noise, so remove them yourself.
 \item \emph{Slow, with many knots.} A skewed input needs a short length-scale at one
 end and so knots all along it. Take its logarithm.
 \item \emph{A huge length-scale} means that the input has no effect, and is no fault.

@@ -7,10 +7,7 @@
 \title{sparsegp: fast exact and sparse Gaussian processes}
 \description{
 \code{\link[=sgp_fit]{sgp_fit()}} fits a Gaussian process as \code{\link[=lm]{lm()}} fits a line: from a formula,
-with nothing to tune. \code{vignette("sparsegp")} shows a first fit, and
-\code{vignette("maps")} one to \link[=sgp_sphere]{places}.
-\link{sgp_terms} has random effects, and terms that add.
-\link{sgp_series} has forecasts.
+with nothing to tune. \code{vignette("sparsegp")} shows a first fit.
 }
 \section{Which method}{
 
@@ -24,6 +21,9 @@ sample about as well as nearest neighbours do, and otherwise neighbours
 \code{\link[=sgp_shards]{sgp_shards()}}.
 \item The other \link{families} get the variational bound: on knots up to 2,000 rows,
 and beyond that on knots or neighbours, by the same trial.
+\item A \link[=sgp_series]{time series} gets a Kalman filter (\code{"series"}), and
+\link[=sgp_terms]{groups} are fitted level by level. Both are exact for Gaussian
+data at any size, unless a smooth term beside the groups needs knots.
 }
 
 Name a method to have your own way. With n rows, m knots and k neighbours:\tabular{lll}{
@@ -33,7 +33,7 @@ Name a method to have your own way. With n rows, m knots and k neighbours:\tabul
    \code{"tight"} \tab Twice that \tab The same when knots are scarce; Gaussian only \cr
    \code{"fic"} \tab Twice that \tab Work that used FIC; it tends to understate noise \cr
    \code{"vecchia"} \tab \eqn{n k^3} \tab Rough maps, busy functions \cr
-   \code{"series"} \tab \eqn{n} \tab \link[=sgp_series]{Time series}, which get it by default \cr
+   \code{"series"} \tab \eqn{n} \tab One input that is a time \cr
 }
 
 
@@ -44,13 +44,16 @@ Only the exact model needs much memory beyond the data: \eqn{n^2} numbers.
 \section{Map}{
 
 \itemize{
-\item Fit: \code{\link[=sgp_fit]{sgp_fit()}}, \link{kernels}, \link{families}, \code{\link[=knots_auto]{knots_auto()}}, \code{\link[=knots_oat]{knots_oat()}},
-\code{\link[=sgp_control]{sgp_control()}}, \code{\link[=sgp_append]{sgp_append()}}, \code{\link[=sgp_shards]{sgp_shards()}}.
+\item Model: \link[=sgp_terms]{groups and added terms}, \link[=sgp_series]{time series},
+\link[=sgp_sphere]{places}, \link{families}, \link{kernels}.
+\item Fit: \code{\link[=sgp_fit]{sgp_fit()}}, \code{\link[=knots_auto]{knots_auto()}}, \code{\link[=knots_oat]{knots_oat()}}, \code{\link[=sgp_control]{sgp_control()}},
+\code{\link[=sgp_append]{sgp_append()}}, \code{\link[=sgp_shards]{sgp_shards()}}.
 \item Use: \link[=predict.sgp_fit]{predict()}, \link[=simulate.sgp_fit]{simulate()},
 \link[=plot.sgp_fit]{plot()}, \link[=summary.sgp_fit]{summary()},
 \link[=sgp_methods]{coef() and the like}, \link[=vcov.sgp_fit]{vcov()},
-\link[=sgp_tidiers]{tidy()}, \code{\link[=sgp_caret]{sgp_caret()}} and other packages.
-\item Read: \code{\link[=sgp_importance]{sgp_importance()}}, \code{\link[=sgp_slopes]{sgp_slopes()}}, \link[=sgp_deviance]{anova()}.
+\link[=sgp_tidiers]{tidy()}, \link[=sgp_caret]{caret, emmeans and other packages}.
+\item Read: \code{\link[=sgp_importance]{sgp_importance()}}, \code{\link[=sgp_slopes]{sgp_slopes()}}, \link[=sgp_deviance]{anova()},
+\link[=sgp_groups]{ranef()}.
 \item Check: \code{\link[=sgp_metrics]{sgp_metrics()}}, \code{\link[=sgp_loo]{sgp_loo()}}, \code{\link[=sgp_bounds]{sgp_bounds()}},
 \link{sgp_troubleshooting}.
 \item Look inside: \code{\link[=sgp_path]{sgp_path()}}, \code{\link[=sgp_animate]{sgp_animate()}}, \code{\link[=sgp_inducing]{sgp_inducing()}},
@@ -61,8 +64,7 @@ Only the exact model needs much memory beyond the data: \eqn{n^2} numbers.
 \section{Options}{
 
 \itemize{
-\item \code{sparsegp.threads}: the number of threads; by default all that OpenMP
-offers, within a container's CPU quota.
+\item \code{sparsegp.threads}: the default for \code{threads} in \code{\link[=sgp_control]{sgp_control()}}.
 \item \code{sparsegp.max_memory}: see \link{sgp_troubleshooting}.
 }
 }
