@@ -72,7 +72,13 @@ Sys.setenv(
   R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep)
 )
 workers <- parallel::makePSOCKcluster(min(2, length(files)), outfile = "")
-counts <- Reduce(`+`, parallel::clusterApplyLB(workers, files, run_file))
+# On busy cores the package gives short steps one thread, so the files that test
+# its threads run last, alone.
+alone <- grepl("^test-(c-|method-(groups|properties))", basename(files))
+counts <- Reduce(`+`, c(
+  parallel::clusterApplyLB(workers, files[!alone], run_file),
+  parallel::clusterApply(workers[1], files[alone], run_file)
+))
 parallel::stopCluster(workers)
 cat(paste(counts, names(counts), collapse = ", "), "\n", sep = "")
 quit(status = counts[["failed"]] > 0)
