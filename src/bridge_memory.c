@@ -1,12 +1,21 @@
 /* Working memory. R frees what R_alloc() gives only when it next collects, so
  * each call would start on cold pages, often new ones from the system. Instead
  * one block is kept between calls, and R_alloc() supplies what it cannot. */
+#if defined(__linux__) && !defined(_DEFAULT_SOURCE)
+#define _DEFAULT_SOURCE /* NOLINT: asks the C library for madvise() */
+#endif
+
 #include "bridge.h"
 
 #include <R_ext/Memory.h>
 #include <R_ext/Utils.h>
+#include <stdint.h>
 
-/* Enough for an exact model of 2,000 rows. A sanitiser keeps nothing, since it
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+/* Enough for an exact model of 2,800 rows. A sanitiser keeps nothing, since it
  * could not see an overrun within the block. */
 #ifdef __SANITIZE_ADDRESS__
 static const size_t MOST_KEPT = 1;
@@ -22,15 +31,31 @@ static size_t wanted; /* the most that recent calls would have held */
 
 static size_t kept(void) { return (size_t)Rf_xlength(CAR(keeper)); }
 
+/* Large pages spare a big matrix most of its faults and its misses in the TLB.
+ * Linux often gives them only on request, which it is free to ignore. */
+static void *in_large_pages(void *memory, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  const size_t page = (size_t)2 << 20, skip = page - (uintptr_t)memory % page;
+  if (bytes >= 2 * page)
+    (void)madvise((char *)memory + skip, (bytes - skip) / page * page,
+                  MADV_HUGEPAGE);
+#endif
+  (void)bytes;
+  return memory;
+}
+
+static void *fresh(size_t bytes) {
+  return in_large_pages(R_alloc(bytes, 1), bytes);
+}
+
 static void *allocate(size_t bytes) {
   const size_t start = used;
   if (bytes >= MOST_KEPT)
-    return R_alloc(bytes, 1);
+    return fresh(bytes);
   used += (bytes / ALIGNMENT + 1) * ALIGNMENT;
   if (used > wanted)
     wanted = used < MOST_KEPT ? used : MOST_KEPT;
-  return used <= kept() ? (void *)(RAW(CAR(keeper)) + start)
-                        : R_alloc(bytes, 1);
+  return used <= kept() ? (void *)(RAW(CAR(keeper)) + start) : fresh(bytes);
 }
 
 typedef struct {
@@ -83,6 +108,7 @@ Context *new_context(void) {
     const size_t size = wanted < MOST_KEPT / 2 ? 2 * wanted : MOST_KEPT;
     wanted = 0;
     SETCAR(keeper, Rf_allocVector(RAWSXP, (R_xlen_t)size));
+    in_large_pages(RAW(CAR(keeper)), size);
   }
   used = 0;
   Context *const ctx = allocate(sizeof(Context));

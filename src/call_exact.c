@@ -32,13 +32,19 @@ SEXP call_exact(SEXP model, SEXP rows, SEXP request) {
     return R_NilValue;
   SEXP out = PROTECT(new_result());
   put_solution(out, &exact);
-  if (get_integer(request, "posterior", 0, 1))
-    cholesky_root(ctx, n, exact.matrix, put_matrix(out, "root", n, n));
+  double *const root = get_integer(request, "posterior", 0, 1)
+                           ? put_matrix(out, "root", n, n)
+                           : NULL;
+  if (root)
+    cholesky_root(ctx, n, exact.matrix, root);
   if (get_integer(request, "gradient", 0, 1)) {
     const size_t size = gradient_size(kernel, &data, 0);
     double *const gradient = put_doubles(out, "gradient", size);
     memset(gradient, 0, size * sizeof(double));
-    exact_invert(ctx, &exact);
+    if (root)
+      root_square(ctx, n, root, exact.matrix);
+    else
+      exact_invert(ctx, &exact);
     exact_gradient(ctx, &data, &exact, NULL, gradient);
   }
   UNPROTECT(1);

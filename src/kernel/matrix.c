@@ -10,8 +10,8 @@ typedef struct {
   Points rows;
   int lower;
   double jitter;
-  double *out;     /* when filling */
-  const double *g; /* for the adjoint */
+  double *out; /* when filling */
+  Seed seed;   /* for the adjoint */
   int strands;
   KernelTile **tiles; /* one for each strand, or for each lane if none */
   double **seeds;
@@ -20,17 +20,26 @@ typedef struct {
 /* The lower triangle stands for both halves, so it counts twice. */
 static void gather_seed(const Walk *walk, const KernelTile *tile, int first_row,
                         double *seed) {
+  const Seed *const from = &walk->seed;
   const int m = walk->kernel->knots.n, count = tile->n_knots;
+  const double times = 1 + walk->lower;
   for (int i = 0; i < tile->rows.n; i++) {
-    const double *const g = walk->g + tile->first_knot + area(first_row + i, m);
-    double *const out = seed + area(i, tile->ld);
-    const int diagonal = first_row + i - tile->first_knot;
+    const int row = first_row + i, diagonal = row - tile->first_knot;
     const int above = walk->lower ? max_int(0, min_int(diagonal, count)) : 0;
-    memset(out, 0, (size_t)above * sizeof(double));
-    tile->simd->combine(count - above, 1, g + above, walk->lower, g + above,
-                        out + above);
+    const int first = tile->first_knot + above, n = count - above;
+    const double *const g = from->g + first + area(row, m);
+    double *const column = seed + area(i, tile->ld), *const out =
+                                                         column + above;
+    memset(column, 0, (size_t)above * sizeof(double));
+    if (from->u) {
+      tile->simd->combine(n, times * from->v[row], from->u + first,
+                          times * from->u[row], from->v + first, out);
+      tile->simd->combine(n, times * from->scale, g, 1, out, out);
+    } else {
+      tile->simd->combine(n, times * from->scale, g, 0, g, out);
+    }
     if (diagonal >= 0 && diagonal < count)
-      out[diagonal] = g[diagonal] * (1 + walk->jitter);
+      column[diagonal] *= (1 + walk->jitter) / times;
   }
 }
 
@@ -43,7 +52,7 @@ static void walk_task(const void *job, int task, int lane) {
   for (int j = walk->lower ? first : 0; j < m; j += KNOTS) {
     const int count = min_int(KNOTS, m - j);
     const double *const k = kernel_fill(tile, rows, j, count);
-    if (walk->g) {
+    if (walk->seed.g) {
       gather_seed(walk, tile, first, walk->seeds[strand]);
       kernel_adjoint(tile, walk->seeds[strand]);
     } else {
@@ -57,7 +66,7 @@ static void walk_task(const void *job, int task, int lane) {
 static void run_walk(const Context *ctx, Walk walk, double *d_parameters,
                      double *d_knots) {
   const void *const mark = ctx->mark();
-  const int m = walk.kernel->knots.n, adjoint = walk.g != NULL;
+  const int m = walk.kernel->knots.n, adjoint = walk.seed.g != NULL;
   const double flops = kernel_flops(walk.kernel) * m * walk.rows.n;
   const int lanes = lanes_for(ctx, flops);
   walk.strands = adjoint ? lanes : 0;
@@ -99,13 +108,13 @@ void kernel_square(const Context *ctx, const Kernel *kernel, double jitter,
 }
 
 void kernel_square_adjoint(const Context *ctx, const Kernel *kernel,
-                           double jitter, const double *g, double *d_parameters,
+                           double jitter, Seed seed, double *d_parameters,
                            double *d_knots) {
   const Walk walk = {.kernel = kernel,
                      .rows = kernel->knots,
                      .lower = !d_knots,
                      .jitter = jitter,
-                     .g = g};
+                     .seed = seed};
   run_walk(ctx, walk, d_parameters, d_knots);
 }
 

@@ -13,10 +13,16 @@ void kernel_cross(const Context *ctx, const Kernel *kernel, Points rows,
 void kernel_square(const Context *ctx, const Kernel *kernel, double jitter,
                    double *out);
 
-/* Adds the derivatives through that matrix, given the symmetric g = dF/dK.
- * If d_knots is NULL, only the lower triangle of g is read. */
+/* The symmetric dF/dK = scale g + u v' + v u', where u and v may be NULL. */
+typedef struct {
+  double scale;
+  const double *g, *u, *v;
+} Seed;
+
+/* Adds the derivatives through that matrix. If d_knots is NULL, only the lower
+ * triangle of g is read. */
 void kernel_square_adjoint(const Context *ctx, const Kernel *kernel,
-                           double jitter, const double *g, double *d_parameters,
+                           double jitter, Seed seed, double *d_parameters,
                            double *d_knots);
 
 /* k(x, x) for each row. */

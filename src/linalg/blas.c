@@ -1,7 +1,6 @@
 #include "blas.h"
 
 #include <R_ext/BLAS.h>
-#include <R_ext/Lapack.h>
 
 #ifndef FCONE
 #define FCONE
@@ -24,17 +23,4 @@ void blas_product(const Product *p, Region r) {
   F77_CALL(dgemm)
   (plain_a ? "N" : "T", plain_b ? "N" : "T", &m, &n, &k, &p->alpha, a, &lda, b,
    &ldb, &beta, p->c + r.i0 + r.j0 * p->ldc, &ldc FCONE FCONE);
-}
-
-int lapack_cholesky(int n, double *a, ptrdiff_t ld) {
-  const int lda = (int)ld;
-  int info = 0;
-  F77_CALL(dpotf2)("L", &n, a, &lda, &info FCONE);
-  return info == 0;
-}
-
-void lapack_invert_upper(int n, double *a, ptrdiff_t ld) {
-  const int lda = (int)ld;
-  int info = 0;
-  F77_CALL(dtrti2)("U", "N", &n, a, &lda, &info FCONE FCONE);
 }

@@ -1,4 +1,4 @@
-/* The calls into R's BLAS and LAPACK. Never from a parallel region. */
+/* The call into R's BLAS. Never from a parallel region. */
 #ifndef SGP_BLAS_H
 #define SGP_BLAS_H
 
@@ -11,11 +11,5 @@ typedef struct {
 } Region;
 
 void blas_product(const Product *p, Region r);
-
-/* Cholesky factor of a diagonal block, in place; 0 if it has none. */
-int lapack_cholesky(int n, double *a, ptrdiff_t ld);
-
-/* Inverse of an upper triangle, in place. */
-void lapack_invert_upper(int n, double *a, ptrdiff_t ld);
 
 #endif

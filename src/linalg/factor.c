@@ -1,79 +1,184 @@
 #include "factor.h"
 
-#include "blas.h"
-
 #include <float.h>
 #include <math.h>
 #include <string.h>
 
 static const double FIRST_JITTER = 1e-12, LAST_JITTER = 1e-2;
 
-/* Where to cut a triangle of side n > SIMD_LEAF in two. */
-static int cut(int n) { return round_up(n / 2, SIMD_LEAF); }
-
-/* x (rows by n) becomes x L^-T; both have leading dimension ld. */
+/* The factor and its inverse are found a block of columns at a time. Each step
+ * solves its columns against a small triangle and packs them once, for products
+ * that do nearly all the work. */
 typedef struct {
   const Context *ctx;
-  int rows, n, step;
-  const double *l;
-  double *x;
-  ptrdiff_t ld;
-} Solve;
+  int n, most;
+  int width, ld;        /* of this step, and of its triangles */
+  double *triangle;     /* as the vector routine solve() takes it */
+  double *left, *right; /* the packed columns, by their row in the matrix */
+} Steps;
 
-static void solve_on(Solve s, int lane) {
-  if (s.n <= SIMD_LEAF) {
-    s.ctx->simd->solve(s.rows, s.n, s.l, s.ld, s.x, s.ld);
-    return;
-  }
-  Solve head = s, tail = s;
-  head.n = cut(s.n);
-  tail.n -= head.n;
-  tail.l += head.n * (s.ld + 1);
-  tail.x += head.n * s.ld;
-  solve_on(head, lane);
-  Product p = product_of(s.rows, tail.n, head.n, operand(s.x, s.ld, FULL),
-                         transposed(s.l + head.n, s.ld, FULL), tail.x, s.ld);
-  p.alpha = -1;
-  p.add = 1;
-  product_on(s.ctx, lane, p);
-  solve_on(tail, lane);
+/* Wide steps pass over the matrix less often, and narrow ones leave less to the
+ * triangles, which one lane factorises. */
+static int step_width(int n) {
+  return SIMD_STRIP * min_int(9, 1 + (int)(sqrt(n) / 8));
 }
 
-static void solve_task(const void *job, int task, int lane) {
-  Solve s = *(const Solve *)job;
-  s.x += area(task, s.step);
-  s.rows = min_int(s.step, s.rows - task * s.step);
+static Steps new_steps(const Context *ctx, int n) {
+  const int most = step_width(n);
+  const size_t size = area(round_up(n, SIMD_STRIP), most);
+  const Steps s = {.ctx = ctx,
+                   .n = n,
+                   .most = most,
+                   .triangle = new_zeros(ctx, area(most, most + 1)),
+                   .left = new_doubles(ctx, size),
+                   .right = new_doubles(ctx, size)};
+  return s;
+}
+
+static void begin_step(Steps *s, int first) {
+  s->width = min_int(s->most, s->n - first);
+  s->ld = round_up(s->width, SIMD_PAD);
+}
+
+/* Takes the step's diagonal block of L, whose columns are ld apart. */
+static void set_triangle(const Steps *s, const double *l, ptrdiff_t ld) {
+  for (int j = 0; j < s->width; j++) {
+    const double *const from = l + j + j * ld;
+    double *const to = s->triangle + j + area(j, s->ld);
+    to[0] = 1 / from[0];
+    s->ctx->simd->combine(s->width - j - 1, -1, from + 1, 0, from + 1, to + 1);
+  }
+}
+
+/* Some rows of the step's columns, ld apart, from row `first` of the matrix. */
+typedef struct {
+  int first, count;
+  const double *x;
+  ptrdiff_t ld;
+  Shape shape;
+  double *unsolved; /* x, if it is to become x L^-T and be a left operand */
+  int is_right;
+} Strip;
+
+static void solve_rows(const Steps *s, Strip rows, int from, int count) {
+  const Simd *const simd = s->ctx->simd;
+  const int panel = simd->panel;
+  for (int i = from; i < from + count; i += panel) {
+    const int zeros = rows.shape == UPPER ? i : 0, n = s->width - zeros;
+    const int height = min_int(panel, from + count - i);
+    const double *const l = s->triangle + area(zeros, s->ld + 1);
+    double *const x = rows.unsolved + i + zeros * rows.ld;
+    double *const packed =
+        s->left + area(rows.first + i, s->width) + area(zeros, panel);
+    if (height == panel) {
+      simd->solve(n, l, s->ld, x, rows.ld, packed);
+      continue;
+    }
+    pack_left(simd, height, n, operand(x, rows.ld, FULL), packed);
+    simd->solve(n, l, s->ld, packed, panel, packed);
+    for (int j = 0; j < n; j++)
+      memcpy(x + j * rows.ld, packed + area(j, panel),
+             (size_t)height * sizeof(double));
+  }
+}
+
+static Operand as_left(const Steps *s, Strip rows) {
+  Operand a = operand(rows.x, rows.ld, rows.shape);
+  a.packed = s->left + area(rows.first, s->width);
+  return a;
+}
+
+static Operand as_right(const Steps *s, Strip rows) {
+  Operand b = transposed(rows.x, rows.ld, rows.shape);
+  b.packed = s->right + area(rows.first, s->width);
+  return b;
+}
+
+enum { TASK_ROWS = 2 * SIMD_STRIP };
+
+typedef struct {
+  const Steps *steps;
+  const Strip *strips;
+} Preparation;
+
+static void prepare_task(const void *job, int task, int lane) {
+  const Preparation *const p = job;
+  const Steps *const s = p->steps;
+  const Strip *rows = p->strips;
+  int from = task * TASK_ROWS;
+  for (; from >= rows->count; rows++)
+    from -= round_up(rows->count, TASK_ROWS);
+  const int count = min_int(TASK_ROWS, rows->count - from);
   const unsigned state = simd_flush_denormals();
-  solve_on(s, lane);
+  (void)lane;
+  if (rows->unsolved)
+    solve_rows(s, *rows, from, count);
+  if (rows->is_right && !s->ctx->use_blas)
+    pack_right(s->ctx->simd, s->width, count,
+               transposed(rows->x + from, rows->ld, FULL),
+               s->right + area(rows->first + from, s->width));
   simd_restore(state);
 }
 
-static void solve_right(const Context *ctx, int rows, int n, const double *l,
-                        double *x, ptrdiff_t ld) {
-  const double flops = (double)rows * n * n;
-  const int lanes = lanes_for(ctx, flops);
-  const int parts = round_up(count_blocks(rows, n > 2048 ? 96 : 288), lanes);
-  const int step = round_up(count_blocks(rows, parts), SIMD_PAD);
-  const Solve s = {ctx, rows, n, step, l, x, ld};
-  const Tasks tasks = {
-      count_blocks(rows, step), lanes, lanes, flops, solve_task, &s};
-  run_tasks(ctx, &tasks);
+/* Solves and packs some strips. */
+static void prepare(const Steps *s, int count, const Strip *strips) {
+  const Preparation job = {s, strips};
+  int parts = 0;
+  for (int t = 0; t < count; t++)
+    parts += count_blocks(strips[t].count, TASK_ROWS);
+  const double flops = (double)parts * TASK_ROWS * s->width * (s->width + 30);
+  const Tasks tasks = {parts, lanes_for(s->ctx, flops), 0, flops, prepare_task,
+                       &job};
+  run_tasks(s->ctx, &tasks);
 }
 
-static int factorise(const Context *ctx, int n, double *a, ptrdiff_t ld) {
-  if (n <= SIMD_LEAF)
-    return lapack_cholesky(n, a, ld);
-  const int head = cut(n), tail = n - head;
-  double *const below = a + head, *const corner = below + head * ld;
-  if (!factorise(ctx, head, a, ld))
-    return 0;
-  solve_right(ctx, tail, head, a, below, ld);
-  Product p = product_of(tail, tail, head, operand(below, ld, FULL),
-                         transposed(below, ld, FULL), corner, ld);
-  p.alpha = -1;
-  p.add = p.lower = 1;
-  product(ctx, p);
-  return factorise(ctx, tail, corner, ld);
+/* Where x's rows meet y's columns, the matrix gains alpha x y', or starts as
+ * that if x is a triangle. Of x x', only the lower half is formed. */
+static Product update(const Steps *s, double alpha, Strip x, Strip y,
+                      double *matrix) {
+  Product p =
+      product_of(x.count, y.count, s->width, as_left(s, x), as_right(s, y),
+                 matrix + x.first + area(y.first, s->n), s->n);
+  p.alpha = alpha;
+  p.add = x.shape == FULL;
+  p.lower = x.first == y.first;
+  return p;
+}
+
+/* The step's diagonal block, by way of a copy with an identity for padding. */
+static int factorise_block(const Steps *s, const double *least, double *a) {
+  double *const copy = s->triangle;
+  memset(copy, 0, area(s->ld, s->ld) * sizeof(double));
+  for (int j = 0; j < s->width; j++)
+    memcpy(copy + j + area(j, s->ld), a + j + area(j, s->n),
+           (size_t)(s->width - j) * sizeof(double));
+  for (int j = s->width; j < s->ld; j++)
+    copy[j + area(j, s->ld)] = 1;
+  const unsigned state = simd_flush_denormals();
+  const int sound = s->ctx->simd->factorise(s->ld, copy, least);
+  simd_restore(state);
+  for (int j = 0; sound && j < s->width; j++)
+    memcpy(a + j + area(j, s->n), copy + j + area(j, s->ld),
+           (size_t)(s->width - j) * sizeof(double));
+  return sound;
+}
+
+static int factorise(Steps s, const double *least, double *a) {
+  const int n = s.n;
+  for (int first = 0;; first += s.width) {
+    begin_step(&s, first);
+    double *const block = a + first + area(first, n);
+    const int next = first + s.width;
+    if (!factorise_block(&s, least + first, block))
+      return 0;
+    if (next == n)
+      return 1;
+    set_triangle(&s, block, n);
+    double *const rest = block + s.width;
+    const Strip below = {next, n - next, rest, n, FULL, rest, 1};
+    prepare(&s, 1, &below);
+    product(s.ctx, update(&s, -1, below, below, a));
+  }
 }
 
 double pivot_rounding(int n) { return max_int(n, 64) * DBL_EPSILON; }
@@ -87,21 +192,20 @@ int raise_jitter(double *jitter) {
 
 int cholesky(const Context *ctx, int n, Builder build, const void *job,
              double *jitter, double *l) {
-  double *const least = new_doubles(ctx, (size_t)n);
-  const double rounding = pivot_rounding(n);
-  for (;;) {
+  const void *const mark = ctx->mark();
+  const Steps steps = new_steps(ctx, n);
+  double *const least = new_zeros(ctx, (size_t)round_up(n, SIMD_PAD));
+  int finite = 1, sound = 0;
+  do {
     build(job, *jitter, l);
     for (int j = 0; j < n; j++) {
-      least[j] = sqrt(rounding * l[j + area(j, n)]);
-      if (isinf(least[j]) || isnan(l[j + area(j, n)]))
-        return 0;
+      least[j] = pivot_rounding(n) * fabs(l[j + area(j, n)]);
+      finite = finite && isfinite(least[j]);
     }
-    int sound = factorise(ctx, n, l, n);
-    for (int j = 0; sound && j < n; j++)
-      sound = l[j + area(j, n)] > least[j];
-    if (sound || !raise_jitter(jitter))
-      return sound;
-  }
+    sound = finite && factorise(steps, least, l);
+  } while (finite && !sound && raise_jitter(jitter));
+  ctx->release(mark);
+  return sound;
 }
 
 double cholesky_log_det(int n, const double *l) {
@@ -124,31 +228,46 @@ void cholesky_solve(const Context *ctx, int n, const double *l, double *x) {
   }
 }
 
-/* U12 = -U11 L21' L22^-T */
-static void invert(const Context *ctx, int n, const double *l, double *u,
-                   ptrdiff_t ld) {
-  if (n <= SIMD_LEAF) {
-    for (int j = 0; j < n; j++)
-      for (int i = 0; i <= j; i++)
-        u[i + j * ld] = l[j + i * ld];
-    lapack_invert_upper(n, u, ld);
-    return;
+/* Finds U a block of columns Y at a time, above the diagonal of `out`. The
+ * later columns lose Y times L's rows. With `square`, the columns so far gain
+ * Y Y' under the diagonal, where L is no longer needed, so `out` may be l. */
+static void invert(const Context *ctx, int n, const double *l, int square,
+                   double *out) {
+  const void *const mark = ctx->mark();
+  Steps s = new_steps(ctx, n);
+  double *const own = new_doubles(ctx, area(s.most, s.most));
+  for (int first = 0; first < n; first += s.width) {
+    begin_step(&s, first);
+    const int next = first + s.width;
+    const double *const block = l + first + area(first, n);
+    double *const top = out + area(first, n);
+    double *const corner = square ? own : top + first;
+    const Strip level = {first, s.width, corner, square ? s.ld : n,
+                         UPPER, corner,  square};
+    const Strip above = {0, first, top, n, FULL, top, square};
+    const Strip below = {next, n - next, block + s.width, n, FULL, NULL, 1};
+    const size_t height = (size_t)(square ? s.width : n - first);
+    set_triangle(&s, block, n);
+    for (int j = 0; j < s.width; j++) {
+      memset(corner + j * level.ld, 0, height * sizeof(double));
+      corner[j + j * level.ld] = 1;
+    }
+    prepare(&s, 3, (const Strip[]){level, above, below});
+    const Product all[] = {
+        update(&s, -1, above, below, out), update(&s, -1, level, below, out),
+        update(&s, 1, above, above, out), update(&s, 1, level, above, out),
+        update(&s, 1, level, level, out)};
+    products(ctx, square ? 5 : 2, all);
   }
-  const int head = cut(n), tail = n - head;
-  const ptrdiff_t corner = head * (ld + 1);
-  invert(ctx, head, l, u, ld);
-  Product p = product_of(head, tail, head, operand(u, ld, UPPER),
-                         transposed(l + head, ld, FULL), u + head * ld, ld);
-  p.alpha = -1;
-  product(ctx, p);
-  solve_right(ctx, head, tail, l + corner, u + head * ld, ld);
-  invert(ctx, tail, l + corner, u + corner, ld);
+  ctx->release(mark);
 }
 
 void cholesky_root(const Context *ctx, int n, const double *l, double *root) {
-  for (int j = 0; j < n; j++)
-    memset(root + j + area(j, n), 0, (size_t)(n - j) * sizeof(double));
-  invert(ctx, n, l, root, n);
+  invert(ctx, n, l, 0, root);
+}
+
+void cholesky_inverse(const Context *ctx, int n, double *l) {
+  invert(ctx, n, l, 1, l);
 }
 
 void root_square(const Context *ctx, int n, const double *root, double *out) {

@@ -28,6 +28,9 @@ void cholesky_solve(const Context *ctx, int n, const double *l, double *x);
 
 void cholesky_root(const Context *ctx, int n, const double *l, double *root);
 
+/* L becomes the lower triangle of (L L')^-1, and the rest is overwritten. */
+void cholesky_inverse(const Context *ctx, int n, double *l);
+
 /* The lower triangle of U U'. */
 void root_square(const Context *ctx, int n, const double *root, double *out);
 

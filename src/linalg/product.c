@@ -32,37 +32,40 @@ static inline Region nonzero(const Product *p, Region r) {
   return r;
 }
 
-static void pack_left(const Simd *simd, const Operand *a, Region r,
-                      double *packed) {
-  const int panel = simd->panel, depth = r.k1 - r.k0;
-  const int whole = a->row == 1 ? (r.i1 - r.i0) / panel : 0;
-  simd->pack(whole, depth, a->data + r.i0 * a->row + r.k0 * a->col, a->col,
-             packed);
-  packed += area(whole * panel, depth);
-  for (int i = r.i0 + whole * panel; i < r.i1;
-       i += panel, packed += area(panel, depth)) {
-    const int rows = min_int(panel, r.i1 - i);
-    const double *const from = a->data + i * a->row + r.k0 * a->col;
-    if (rows < panel)
-      memset(packed, 0, area(panel, depth) * sizeof(double));
-    for (ptrdiff_t k = 0; k < depth; k++)
-      for (int v = 0; v < rows; v++)
-        packed[v + k * panel] = from[v * a->row + k * a->col];
-  }
+void pack_left(const Simd *simd, int m, int k, Operand a, double *packed) {
+  const int panel = simd->panel, rest = m % panel, whole = m - rest;
+  simd->pack(whole / panel, k, a.data, a.row, a.col, packed);
+  if (rest == 0)
+    return;
+  const double *const from = a.data + whole * a.row;
+  packed += area(whole, k);
+  memset(packed, 0, area(panel, k) * sizeof(double));
+  for (ptrdiff_t j = 0; j < k; j++)
+    for (int i = 0; i < rest; i++)
+      packed[i + j * panel] = from[i * a.row + j * a.col];
+}
+
+void pack_right(const Simd *simd, int k, int n, Operand b, double *packed) {
+  simd->pack_right(n, k, b.data, b.row, packed);
+}
+
+static Operand from_entry(Operand a, int i, int j) {
+  a.data += i * a.row + j * a.col;
+  return a;
 }
 
 Operand prepack(const Context *ctx, int m, int k, Operand a) {
   if (!ctx->use_blas) {
-    const Region all = {0, m, 0, 0, 0, k};
     double *const packed =
         new_doubles(ctx, area(round_up(m, ctx->simd->panel), k));
-    pack_left(ctx->simd, &a, all, packed);
+    pack_left(ctx->simd, m, k, a, packed);
     a.packed = packed;
   }
   return a;
 }
 
-/* Column k of the panel i rows down is at data[i * row + k * col]. */
+/* Step k of the panel i rows down (or of the block i columns across) is at
+ * data[i * row + k * col]. */
 typedef struct {
   const double *data;
   ptrdiff_t row, col;
@@ -77,26 +80,42 @@ static Panels left_panels(const Simd *simd, const Product *p, Region r,
                     p->k, simd->panel};
   if (a->in_place)
     return (Panels){a->data + r.i0 + r.k0 * a->col, 1, a->col};
-  pack_left(simd, a, r, room);
+  pack_left(simd, r.i1 - r.i0, r.k1 - r.k0, from_entry(*a, r.i0, r.k0), room);
   return (Panels){room, r.k1 - r.k0, simd->panel};
 }
 
-/* One cache block. `right` is its packed part of b, or NULL. */
+/* The same for b, whose `data` is NULL if it is best read where it lies. */
+static Panels right_panels(const Simd *simd, const Product *p, Region r,
+                           double *room) {
+  const Operand *const b = &p->b;
+  if (b->packed)
+    return (Panels){b->packed + area(r.j0, p->k) + area(r.k0, simd->columns),
+                    p->k, simd->columns};
+  if (p->a.in_place || b->row == 1 || b->row * (r.k1 - r.k0) <= SCATTERED)
+    return (Panels){NULL, b->col, b->row};
+  pack_right(simd, r.k1 - r.k0, r.j1 - r.j0, from_entry(*b, r.k0, r.j0), room);
+  return (Panels){room, r.k1 - r.k0, simd->columns};
+}
+
+/* One cache block. */
 static void multiply_block(const Simd *simd, const Product *p, Region r,
-                           Panels left, const double *right) {
+                           Panels left, Panels right) {
   const int panel = simd->panel, columns = simd->columns;
-  Block block = {.alpha = p->alpha, .lda = left.col, .ldc = p->ldc};
-  block.b_row = right ? columns : p->b.row;
-  block.b_col = right ? 1 : p->b.col;
+  const double *const b =
+      right.data ? right.data : from_entry(p->b, r.k0, r.j0).data;
+  Block block = {.alpha = p->alpha,
+                 .a_row = left.row,
+                 .lda = left.col,
+                 .b_row = right.col,
+                 .b_col = right.data ? 1 : right.row,
+                 .ldc = p->ldc};
   for (int j = r.j0; j < r.j1; j += columns) {
-    const double *const b = right ? right + area(j - r.j0, r.k1 - r.k0)
-                                  : p->b.data + r.k0 * p->b.row + j * p->b.col;
     block.cols = min_int(columns, r.j1 - j);
-    for (int i = r.i0; i < r.i1; i += panel) {
-      const int end = min_int(i + panel, r.i1);
-      if (p->lower && end <= j)
-        continue;
+    const int top = p->lower ? max_int(r.i0, j - j % panel) : r.i0;
+    for (int i = top, end; i < r.i1; i = end) {
       const int skip = p->lower && j > i ? (j - i) & -simd->width : 0;
+      /* Panels that have the same terms go together. */
+      end = p->a.shape == FULL && !skip ? r.i1 : min_int(i + panel, r.i1);
       const Region all = {i, end, j, j + block.cols, 0, p->k};
       const Region live = nonzero(p, all);
       const int k0 = max_int(live.k0, r.k0), k1 = min_int(live.k1, r.k1);
@@ -108,7 +127,7 @@ static void multiply_block(const Simd *simd, const Product *p, Region r,
       block.depth = max_int(k1 - k0, 0);
       block.add = p->add || k0 > live.k0;
       block.a = left.data + (i - r.i0) * left.row + first * left.col + skip;
-      block.b = b + first * block.b_row;
+      block.b = b + (j - r.j0) * right.row + first * right.col;
       block.c = p->c + i + skip + j * p->ldc;
       simd->block(&block);
     }
@@ -129,18 +148,13 @@ static void multiply_packed(const Context *ctx, int lane, const Product *p,
   /* One deep part writes c once; of several, shallow ones cache better. */
   const int parts = p->k <= DEPTH ? 1 : count_blocks(p->k, DEPTH / 2);
   const int depth = count_blocks(p->k, parts);
-  const int scattered =
-      !p->a.in_place && p->b.row > 1 && p->b.row * depth > SCATTERED;
-  double *const right = scattered ? left + area(ROWS, depth) : NULL;
   for (int part = 0; part < parts; part++) {
     Region s = r;
     s.k0 = part * depth;
     s.k1 = min_int(p->k, s.k0 + depth);
     if (is_idle(p, s))
       continue;
-    if (right)
-      simd->pack_right(s.j1 - s.j0, s.k1 - s.k0,
-                       p->b.data + s.k0 * p->b.row + s.j0, p->b.row, right);
+    const Panels right = right_panels(simd, p, s, left + area(ROWS, depth));
     for (s.i0 = r.i0; s.i0 < r.i1; s.i0 += ROWS) {
       s.i1 = min_int(r.i1, s.i0 + ROWS);
       if (!is_idle(p, s))
@@ -179,37 +193,54 @@ void product_on(const Context *ctx, int lane, Product p) {
   }
 }
 
+/* How one product is cut into tasks, which are numbered up to `end`. */
 typedef struct {
-  const Context *ctx;
-  const Product *product;
-  int cols, row_tasks;
+  int rows, cols, end;
 } Split;
 
+typedef struct {
+  const Context *ctx;
+  const Product *products;
+  Split splits[MOST_PRODUCTS];
+} Batch;
+
 static void multiply_task(const void *job, int task, int lane) {
-  const Split *const split = job;
-  const Product *const p = split->product;
-  const int i = task % split->row_tasks * TASK_ROWS;
-  const int j = task / split->row_tasks * split->cols;
-  const Region r = {i, min_int(p->m, i + TASK_ROWS),
-                    j, min_int(p->n, j + split->cols),
+  const Batch *const batch = job;
+  int which = 0;
+  while (task >= batch->splits[which].end)
+    which++;
+  const Product *const p = batch->products + which;
+  const Split split = batch->splits[which];
+  const int down = count_blocks(p->m, split.rows);
+  task -= which > 0 ? batch->splits[which - 1].end : 0;
+  const int i = task % down * split.rows, j = task / down * split.cols;
+  const Region r = {i, min_int(p->m, i + split.rows),
+                    j, min_int(p->n, j + split.cols),
                     0, p->k};
-  multiply_region(split->ctx, lane, p, r);
+  multiply_region(batch->ctx, lane, p, r);
 }
 
-void product(const Context *ctx, Product p) {
-  if (p.m == 0 || p.n == 0)
-    return;
-  const double flops = (double)p.m * p.n * p.k;
+void products(const Context *ctx, int count, const Product *p) {
+  double flops = 0;
+  for (int t = 0; t < count; t++)
+    flops += (p[t].lower ? 1.0 : 2.0) * p[t].m * p[t].n * p[t].k;
   const int lanes = lanes_for(ctx, flops);
-  const int row_tasks = count_blocks(p.m, TASK_ROWS);
-  const int share = count_blocks(p.n, count_blocks(4 * lanes, row_tasks));
-  const int cols = lanes == 1 ? COLUMNS : min_int(COLUMNS, round_up(share, 24));
-  const Split split = {ctx, &p, cols, row_tasks};
-  const Tasks tasks = {row_tasks * count_blocks(p.n, cols),
-                       lanes,
-                       0,
-                       flops,
-                       multiply_task,
-                       &split};
+  Batch batch = {.ctx = ctx, .products = p};
+  int end = 0;
+  for (int t = 0; t < count; t++) {
+    /* Tall tasks repay the packing of b; short ones share out better. */
+    const int rows = p[t].b.packed ? ROWS : TASK_ROWS;
+    const int down = count_blocks(p[t].m, rows);
+    const int share =
+        count_blocks(p[t].n, count_blocks(4 * lanes, max_int(down, 1)));
+    const int cols = lanes == 1 || share == 0
+                         ? COLUMNS
+                         : min_int(COLUMNS, round_up(share, SIMD_STRIP));
+    end += down * count_blocks(p[t].n, cols);
+    batch.splits[t] = (Split){rows, cols, end};
+  }
+  const Tasks tasks = {end, lanes, 0, flops, multiply_task, &batch};
   run_tasks(ctx, &tasks);
 }
+
+void product(const Context *ctx, Product p) { products(ctx, 1, &p); }

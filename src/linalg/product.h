@@ -12,7 +12,7 @@ typedef struct {
   const double *data;
   ptrdiff_t row, col;
   Shape shape;
-  const double *packed; /* from prepack(), or NULL */
+  const double *packed; /* NULL, or as pack_left() or pack_right() leave it */
   int in_place;         /* see tile_operand() */
 } Operand;
 
@@ -57,6 +57,11 @@ static inline Product product_of(int m, int n, int k, Operand a, Operand b,
 /* Gives each lane packing space for products with no side over `extent`. */
 void product_reserve(Context *ctx, int extent);
 
+/* Pack an m-by-k left operand, and a k-by-n right one whose rows are whole.
+ * Either way, the part from a multiple i of SIMD_STRIP starts at i * k. */
+void pack_left(const Simd *simd, int m, int k, Operand a, double *packed);
+void pack_right(const Simd *simd, int k, int n, Operand b, double *packed);
+
 /* Packs an m-by-k left operand once, for many products. */
 Operand prepack(const Context *ctx, int m, int k, Operand a);
 
@@ -65,5 +70,9 @@ void product_on(const Context *ctx, int lane, Product p);
 
 /* On every lane, from the main thread. */
 void product(const Context *ctx, Product p);
+
+/* The same for a few at once, of which none writes what another uses. */
+enum { MOST_PRODUCTS = 5 };
+void products(const Context *ctx, int count, const Product *p);
 
 #endif

@@ -24,9 +24,15 @@ typedef struct {
 static void build_covariance(const void *job, double jitter, double *a) {
   const Covariance *const c = job;
   const int n = c->model->kernel->knots.n;
-  kernel_square(c->ctx, c->model->kernel, jitter, a);
-  for (int j = 0; j < n; j++)
-    a[j + area(j, n)] += c->model->s[j];
+  const double *const k = c->model->k;
+  if (!k)
+    kernel_square(c->ctx, c->model->kernel, 0, a);
+  for (int j = 0; j < n; j++) {
+    const size_t at = j + area(j, n);
+    if (k)
+      memcpy(a + at, k + at, (size_t)(n - j) * sizeof(double));
+    a[at] = a[at] * (1 + jitter) + c->model->s[j];
+  }
 }
 
 static void set_value(const Context *ctx, const double *y, Exact *model) {
@@ -51,33 +57,29 @@ int exact_solve(const Context *ctx, const Rows *rows, Exact *model) {
 }
 
 void exact_invert(const Context *ctx, Exact *model) {
-  const void *const mark = ctx->mark();
-  const int n = model->kernel->knots.n;
-  double *const root = new_doubles(ctx, area(n, n));
-  cholesky_root(ctx, n, model->matrix, root);
-  root_square(ctx, n, root, model->matrix);
-  ctx->release(mark);
+  cholesky_inverse(ctx, model->kernel->knots.n, model->matrix);
 }
 
 /* dF/dC = (alpha alpha' - C^-1 + c alpha' + alpha c') / 2 */
-void exact_gradient(const Context *ctx, const Rows *rows, Exact *model,
+void exact_gradient(const Context *ctx, const Rows *rows, const Exact *model,
                     const double *tilt, double *gradient) {
   const int n = rows->points.n;
   const double *const alpha = model->alpha;
   const Gradient out = gradient_at(model->kernel, rows, gradient);
   double *const d_mean = new_doubles(ctx, (size_t)n);
   double *const d_log_s = new_doubles(ctx, (size_t)n);
+  double *const half = new_doubles(ctx, (size_t)n);
   for (int j = 0; j < n; j++) {
-    double *const g = model->matrix + j + area(j, n);
-    d_mean[j] = alpha[j] + (tilt ? tilt[j] : 0);
-    ctx->simd->combine(n - j, d_mean[j] / 2, alpha + j, -0.5, g, g);
-    if (tilt)
-      ctx->simd->combine(n - j, alpha[j] / 2, tilt + j, 1, g, g);
-    d_log_s[j] = g[0] * model->s[j];
+    const double c = tilt ? tilt[j] : 0;
+    d_mean[j] = alpha[j] + c;
+    half[j] = alpha[j] / 4 + c / 2;
+    d_log_s[j] = model->s[j] *
+                 (2 * half[j] * alpha[j] - model->matrix[j + area(j, n)] / 2);
   }
   rows_adjoint(ctx->simd, rows, 0, n, d_mean, d_log_s, &out);
-  kernel_square_adjoint(ctx, model->kernel, model->jitter, model->matrix,
-                        out.kernel, NULL);
+  kernel_square_adjoint(ctx, model->kernel, model->jitter,
+                        (Seed){-0.5, model->matrix, alpha, half}, out.kernel,
+                        NULL);
 }
 
 typedef struct {

@@ -9,6 +9,7 @@ typedef struct {
   double value, log_det, quadratic, jitter;
   double *s, *alpha; /* noise variances, and C^-1 (y - mean) */
   double *matrix;    /* L, until exact_invert() */
+  const double *k;   /* NULL, or the lower triangle of K, kept between solves */
 } Exact;
 
 Exact exact_new(const Context *ctx, const Kernel *kernel);
@@ -19,9 +20,9 @@ int exact_solve(const Context *ctx, const Rows *rows, Exact *model);
 /* Replaces L by the lower triangle of C^-1. */
 void exact_invert(const Context *ctx, Exact *model);
 
-/* Adds to a gradient without knots, using up C^-1. `tilt` is NULL, or the c of
+/* Adds to a gradient without knots, given C^-1. `tilt` is NULL, or the c of
  * the Laplace gradient's term through the mode. */
-void exact_gradient(const Context *ctx, const Rows *rows, Exact *model,
+void exact_gradient(const Context *ctx, const Rows *rows, const Exact *model,
                     const double *tilt, double *gradient);
 
 /* Extends the root of C over the first `old` rows to all of them, and fills

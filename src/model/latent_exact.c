@@ -44,17 +44,17 @@ static void variances(void *self, const Rows *working, double *out) {
   State *const state = self;
   const Context *const ctx = state->ctx;
   const int n = working->points.n;
+  const Exact *const model = &state->model;
+  double *const terms = new_doubles(ctx, (size_t)n);
   exact_invert(ctx, &state->model);
-  double *const k = new_doubles(ctx, area(n, n));
-  kernel_square(ctx, state->model.kernel, state->model.jitter, k);
   memset(out, 0, (size_t)n * sizeof(double));
   for (int j = 0; j < n; j++) {
-    double *const column = k + j + area(j, n);
-    const double *const inverse = state->model.matrix + j + area(j, n);
-    out[j] += ctx->simd->dot(n - j, column, inverse);
-    out[j] *= state->model.s[j];
-    ctx->simd->multiply(n - j, column, inverse, column);
-    ctx->simd->combine(n - j - 1, 1, column + 1, 1, out + j + 1, out + j + 1);
+    const double *const k = model->k + j + area(j, n);
+    const double *const inverse = model->matrix + j + area(j, n);
+    out[j] += ctx->simd->dot(n - j, k, inverse) + model->jitter * *k * *inverse;
+    out[j] *= model->s[j];
+    ctx->simd->multiply(n - j, k, inverse, terms);
+    ctx->simd->combine(n - j - 1, 1, terms + 1, 1, out + j + 1, out + j + 1);
   }
 }
 
@@ -77,6 +77,10 @@ Latent latent_exact(const Context *ctx, const Kernel *kernel) {
   State *const state = ctx->allocate(sizeof(State));
   state->ctx = ctx;
   state->model = exact_new(ctx, kernel);
+  /* Newton's steps change only the noise. */
+  double *const k = new_doubles(ctx, area(kernel->knots.n, kernel->knots.n));
+  kernel_square(ctx, kernel, 0, k);
+  state->model.k = k;
   const Latent latent = {state, 0, solve, variances, gradient};
   return latent;
 }

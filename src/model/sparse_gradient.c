@@ -178,8 +178,8 @@ void sparse_prior_adjoint(const Context *ctx, const Sparse *model,
   }
   mirror_lower(m, g);
   sandwich(ctx, m, operand(model->root, m, UPPER), g);
-  kernel_square_adjoint(ctx, model->kernel, model->jitter, g, out->kernel,
-                        out->knots);
+  kernel_square_adjoint(ctx, model->kernel, model->jitter,
+                        (Seed){1, g, NULL, NULL}, out->kernel, out->knots);
   ctx->release(mark);
 }
 

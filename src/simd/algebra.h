@@ -2,30 +2,14 @@
 
 enum { PANEL = WIDTH * VECTORS };
 
-/* A block `vectors` tall, a constant at each call so that sums stay in
- * registers. Columns past the last repeat it and are not stored. */
-INLINE void block_of(const int vectors, const Block *p) {
-  Vec sum[COLUMNS][VECTORS];
-  ptrdiff_t column[COLUMNS];
-  const int rows = p->rows, cols = p->cols, add = p->add;
-  const ptrdiff_t lda = p->lda, step = p->b_row, ldc = p->ldc;
-  UNROLL
-  for (int j = 0; j < COLUMNS; j++) {
-    column[j] = (j < cols ? j : cols - 1) * p->b_col;
-    UNROLL
-    for (int v = 0; v < vectors; v++)
-      sum[j][v] = splat(0);
-  }
-  /* c arrives while the sums are formed. */
-  UNROLL
-  for (int j = 0; j < COLUMNS; j++) {
-    UNROLL
-    for (int i = 0; i < vectors * WIDTH; i += SIMD_PAD)
-      PREFETCH(p->c + i + (j < cols ? j : 0) * ldc);
-  }
-  const double *a = p->a, *b = p->b;
+/* The sums of a block `vectors` tall gain a b. That is a constant at each call,
+ * so that they stay in registers. Column j of b starts at column[j]. */
+INLINE void accumulate(const int vectors, int depth, const double *a,
+                       ptrdiff_t lda, const double *b, ptrdiff_t step,
+                       const ptrdiff_t column[COLUMNS],
+                       Vec sum[COLUMNS][VECTORS]) {
   UNROLL_TWICE
-  for (int k = p->depth; k > 0; k--, a += lda, b += step) {
+  for (int k = depth; k > 0; k--, a += lda, b += step) {
     Vec left[VECTORS];
     UNROLL
     for (int v = 0; v < vectors; v++)
@@ -39,10 +23,35 @@ INLINE void block_of(const int vectors, const Block *p) {
       }
     }
   }
+}
+
+/* At most a panel of rows, from the first. Columns past the last repeat it and
+ * are not stored. */
+INLINE void block_of(const int vectors, const Block *p, int first, int rows,
+                     int cols, ptrdiff_t b_col) {
+  Vec sum[COLUMNS][VECTORS];
+  ptrdiff_t column[COLUMNS];
+  const ptrdiff_t ldc = p->ldc;
+  double *const c = p->c + first;
+  UNROLL
+  for (int j = 0; j < COLUMNS; j++) {
+    column[j] = (j < cols ? j : cols - 1) * b_col;
+    UNROLL
+    for (int v = 0; v < vectors; v++)
+      sum[j][v] = splat(0);
+  }
+  /* c arrives while the sums are formed. */
+  UNROLL
+  for (int j = 0; j < COLUMNS; j++) {
+    UNROLL
+    for (int i = rows - 1; i >= 0; i -= SIMD_PAD)
+      PREFETCH(c + i + (j < cols ? j : 0) * ldc);
+  }
+  accumulate(vectors, p->depth, p->a + first * p->a_row, p->lda, p->b, p->b_row,
+             column, sum);
   const Vec alpha = splat(p->alpha);
-  double *const c = p->c;
   double edge[COLUMNS][WIDTH];
-  const int whole = rows & -WIDTH;
+  const int whole = rows & -WIDTH, add = p->add;
   UNROLL
   for (int j = 0; j < COLUMNS; j++) {
     UNROLL
@@ -61,24 +70,33 @@ INLINE void block_of(const int vectors, const Block *p) {
       c[i + j * ldc] = edge[j][i - whole] + (add ? c[i + j * ldc] : 0);
 }
 
-static TARGET void block(const Block *p) {
-  if (p->rows > (VECTORS - 1) * WIDTH)
-    block_of(VECTORS, p);
+INLINE void any_block(const Block *p, int first, int rows) {
+  if (rows > (VECTORS - 1) * WIDTH)
+    block_of(VECTORS, p, first, rows, p->cols, p->b_col);
 #if VECTORS > 3
-  else if (p->rows > 2 * WIDTH)
-    block_of(3, p);
+  else if (rows > 2 * WIDTH)
+    block_of(3, p, first, rows, p->cols, p->b_col);
 #endif
 #if VECTORS > 2
-  else if (p->rows > WIDTH)
-    block_of(2, p);
+  else if (rows > WIDTH)
+    block_of(2, p, first, rows, p->cols, p->b_col);
 #endif
   else
-    block_of(1, p);
+    block_of(1, p, first, rows, p->cols, p->b_col);
+}
+
+/* Whole blocks are compiled apart, since they need no tests. */
+static TARGET void block(const Block *p) {
+  const int whole = p->cols == COLUMNS ? p->rows - p->rows % PANEL : 0;
+  for (int i = 0; i < whole; i += PANEL)
+    block_of(VECTORS, p, i, PANEL, COLUMNS, p->b_col);
+  for (int i = whole; i < p->rows; i += PANEL)
+    any_block(p, i, p->rows - i < PANEL ? p->rows - i : PANEL);
 }
 
 /* A few columns at a time, so that each page of a is visited once. */
-static TARGET void pack(int panels, int depth, const double *a, ptrdiff_t lda,
-                        double *packed) {
+INLINE void pack_columns(int panels, int depth, const double *a, ptrdiff_t lda,
+                         double *packed) {
   for (ptrdiff_t first = 0; first < depth; first += 8)
     for (ptrdiff_t p = 0; p < panels; p++)
       for (ptrdiff_t k = first; k < first + 8 && k < depth; k++) {
@@ -90,6 +108,20 @@ static TARGET void pack(int panels, int depth, const double *a, ptrdiff_t lda,
           store(packed + (k + p * depth) * PANEL + v, load(from + v));
         }
       }
+}
+
+static TARGET void pack(int panels, int depth, const double *a, ptrdiff_t row,
+                        ptrdiff_t col, double *packed) {
+  if (row == 1) {
+    pack_columns(panels, depth, a, col, packed);
+    return;
+  }
+  for (int p = 0; p < panels; p++, a += PANEL * row)
+    for (ptrdiff_t k = 0; k < depth; k++, packed += PANEL) {
+      UNROLL
+      for (int v = 0; v < PANEL; v++)
+        packed[v] = a[v * row + k];
+    }
 }
 
 /* A few rows at a time, so that whole cache lines are written. */
@@ -164,44 +196,36 @@ static TARGET void downdate(int n, const double *x, const double *y,
   }
 }
 
-/* Forward substitution on `vectors` vectors of rows. */
-INLINE void solve_of(const int vectors, int n, const double *l, ptrdiff_t ldl,
-                     double *x, ptrdiff_t ldx) {
-  for (int j = 0; j < n; j++) {
-    Vec sum[4];
-    double *const out = x + j * ldx;
+/* Forward substitution: a block of columns loses what the earlier ones explain,
+ * and is finished in registers. */
+static TARGET void solve(int n, const double *l, ptrdiff_t ldl, double *x,
+                         ptrdiff_t ldx, double *packed) {
+  for (int first = 0; first < n; first += COLUMNS) {
+    const double *const corner = l + first * (ldl + 1);
+    Vec sum[COLUMNS][VECTORS];
+    ptrdiff_t column[COLUMNS];
     UNROLL
-    for (int v = 0; v < vectors; v++)
-      sum[v] = load(out + v * WIDTH);
-    for (int k = 0; k < j; k++) {
-      const Vec factor = splat(-l[j + k * ldl]);
+    for (int j = 0; j < COLUMNS; j++) {
+      const double *const from = x + (first + j < n ? first + j : first) * ldx;
+      column[j] = j;
       UNROLL
-      for (int v = 0; v < vectors; v++) {
-        sum[v] = FMA(factor, load(x + k * ldx + v * WIDTH), sum[v]);
+      for (int v = 0; v < VECTORS; v++)
+        sum[j][v] = load(from + v * WIDTH);
+    }
+    accumulate(VECTORS, first, packed, PANEL, l + first, ldl, column, sum);
+    UNROLL
+    for (int j = 0; j < COLUMNS; j++) {
+      if (first + j >= n)
+        continue;
+      UNROLL
+      for (int v = 0; v < VECTORS; v++) {
+        UNROLL
+        for (int k = 0; k < j; k++)
+          sum[j][v] = FMA(splat(corner[j + k * ldl]), sum[k][v], sum[j][v]);
+        sum[j][v] *= corner[j + j * ldl];
+        store(packed + (first + j) * PANEL + v * WIDTH, sum[j][v]);
+        store(x + (first + j) * ldx + v * WIDTH, sum[j][v]);
       }
     }
-    const double scale = 1 / l[j + j * ldl];
-    UNROLL
-    for (int v = 0; v < vectors; v++) {
-      store(out + v * WIDTH, scale * sum[v]);
-    }
   }
-}
-
-static TARGET void solve(int rows, int n, const double *l, ptrdiff_t ldl,
-                         double *x, ptrdiff_t ldx) {
-  int i = 0;
-  for (; i + 4 * WIDTH <= rows; i += 4 * WIDTH)
-    solve_of(4, n, l, ldl, x + i, ldx);
-  for (; i + WIDTH <= rows; i += WIDTH)
-    solve_of(1, n, l, ldl, x + i, ldx);
-  if (i == rows)
-    return;
-  double edge[SIMD_LEAF * WIDTH] = {0};
-  const size_t bytes = (size_t)(rows - i) * sizeof(double);
-  for (int j = 0; j < n; j++)
-    memcpy(edge + j * WIDTH, x + i + j * ldx, bytes);
-  solve_of(1, n, l, ldl, edge, WIDTH);
-  for (int j = 0; j < n; j++)
-    memcpy(x + i + j * ldx, edge + j * WIDTH, bytes);
 }

@@ -12,6 +12,10 @@
 #define COLUMNS 8
 #ifdef SGP_EMULATE_AVX512
 #define TARGET __attribute__((target("avx2,fma")))
+#define LANE(table, i, lane) (table)[(i)[lane] % 16]
+#define LOOKUP(t, i)                                                           \
+  ((Vec){LANE(t, i, 0), LANE(t, i, 1), LANE(t, i, 2), LANE(t, i, 3),           \
+         LANE(t, i, 4), LANE(t, i, 5), LANE(t, i, 6), LANE(t, i, 7)})
 #else
 #define TARGET __attribute__((target("avx512f")))
 #define FMA(a, b, c) ((Vec)_mm512_fmadd_pd(a, b, c))

@@ -25,7 +25,7 @@
 enum {
   SIMD_PAD = 8,    /* doubles in the widest vector */
   SIMD_POINTS = 4, /* data rows that the kernel routines take at once */
-  SIMD_LEAF = 16   /* largest triangle that solve() takes */
+  SIMD_STRIP = 24  /* a multiple of both sides of every product block */
 };
 
 typedef enum {
@@ -42,14 +42,14 @@ typedef struct {
   double variance, alpha;
 } Profile;
 
-/* c (rows by cols) = alpha a b, plus c if add. a has (i, k) at a[i + k * lda],
- * and is read in whole vectors; b has (k, j) at
- * b[k * b_row + j * b_col]. rows <= panel and cols <= columns. */
+/* c (rows by cols) = alpha a b, plus c if add; cols <= columns. The panel of a
+ * that starts i rows down has column k at a[i * a_row + k * lda], and is read
+ * in whole vectors; b has (k, j) at b[k * b_row + j * b_col]. */
 typedef struct {
   int rows, cols, depth, add;
   double alpha;
   const double *a, *b;
-  ptrdiff_t lda, b_row, b_col, ldc;
+  ptrdiff_t a_row, lda, b_row, b_col, ldc;
   double *c;
 } Block;
 
@@ -91,17 +91,19 @@ typedef struct {
 typedef struct {
   const char *name;
   int width;
-  int panel, columns; /* of a product block: they divide 96 and 24 */
+  int panel, columns; /* of a product block */
   void (*block)(const Block *block);
-  /* Copies `depth` columns of some whole panels. */
-  void (*pack)(int panels, int depth, const double *a, ptrdiff_t lda,
-               double *packed);
+  /* Copies `depth` columns of some whole panels. One stride of a is 1. */
+  void (*pack)(int panels, int depth, const double *a, ptrdiff_t row,
+               ptrdiff_t col, double *packed);
   /* Copies b, with (k, j) at b[k * step + j], a block's columns at a time. */
   void (*pack_right)(int cols, int depth, const double *b, ptrdiff_t step,
                      double *packed);
-  /* x (rows by n) becomes x l^-T, for a lower triangle l. */
-  void (*solve)(int rows, int n, const double *l, ptrdiff_t ldl, double *x,
-                ptrdiff_t ldx);
+  /* One panel x, of n columns, becomes x L^-T, and is also packed (in place, if
+   * need be). l has -L under its diagonal and 1 / L on it, and each column can
+   * be read to the next multiple of `columns`. */
+  void (*solve)(int n, const double *l, ptrdiff_t ldl, double *x, ptrdiff_t ldx,
+                double *packed);
   double (*dot)(int n, const double *x, const double *y);
   /* out = a x + b y; out may be x or y. */
   void (*combine)(int n, double a, const double *x, double b, const double *y,

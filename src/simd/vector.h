@@ -96,10 +96,19 @@ INLINE Vec smaller(Vec a, Vec b) {
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
 
-/* 2^(n / STEPS), from n + BIAS in the low bits. Finer steps leave exp() a
- * shorter series. */
+/* power_of_two() is 2^(n / STEPS), from n + BIAS in the low bits. The series
+ * in TERMS meets 2^(r / STEPS) at Chebyshev's points for |r| <= 1/2, zero among
+ * them, and is within 3e-16 of it. Finer steps leave it shorter. */
 #ifdef LOOKUP
-enum { STEPS = 16, DEGREE = 7, BIAS = 0 };
+enum { STEPS = 16, DEGREE = 6, BIAS = 0 };
+
+static const double TERMS[] = {1,
+                               0x1.62e42fefa39fdp-5,
+                               0x1.ebfbdff82c594p-11,
+                               0x1.c6b08d6e8a384p-17,
+                               0x1.3b2ab6fb09b31p-23,
+                               0x1.5d89be4c12513p-30,
+                               0x1.430a49610efc6p-37};
 
 INLINE Vec power_of_two(Bits n) {
   static const double steps[STEPS] = {
@@ -112,42 +121,40 @@ INLINE Vec power_of_two(Bits n) {
   return (Vec)((Bits)LOOKUP(steps, n) + (n >> 4 << 52));
 }
 #else
-enum { STEPS = 1, DEGREE = 12, BIAS = 1023 };
+enum { STEPS = 1, DEGREE = 10, BIAS = 1023 };
+
+static const double TERMS[] = {1,
+                               0x1.62e42fefa3a19p-1,
+                               0x1.ebfbdff82c598p-3,
+                               0x1.c6b08d703ce49p-5,
+                               0x1.3b2ab6fba1ddap-7,
+                               0x1.5d87fe9d7a584p-10,
+                               0x1.430913096fd9fp-13,
+                               0x1.ffcb54062e698p-17,
+                               0x1.62bfd47773353p-20,
+                               0x1.b675bca4eeebbp-24,
+                               0x1.e6063f7217bc7p-28};
 
 INLINE Vec power_of_two(Bits n) { return (Vec)(n << 52); }
 #endif
 
-/* exp(x) for x <= 0: x = n log(2) / STEPS + r, then Taylor's series. Takes a
- * vector from each of several rows, whose chains of dependent steps overlap. */
+/* exp(x) for x <= 0, as 2^((n + r) / STEPS). Takes a vector from each of
+ * several rows, whose chains of dependent steps overlap. */
 INLINE void exp_negative(Vec x[SIMD_POINTS]) {
-  static const double terms[] = {1,
-                                 1,
-                                 0.5,
-                                 1 / 6.0,
-                                 1 / 24.0,
-                                 1 / 120.0,
-                                 1 / 720.0,
-                                 1 / 5040.0,
-                                 1 / 40320.0,
-                                 1 / 362880.0,
-                                 1 / 3628800.0,
-                                 1 / 39916800.0,
-                                 1 / 479001600.0};
   const Vec shift = splat(0x1.8p52 + BIAS);
+  const Vec steps = splat(STEPS * 0x1.71547652b82fep0);
   Vec r[SIMD_POINTS], series[SIMD_POINTS];
   EACH_POINT(i) {
-    const Vec rounded = FMA(x[i], splat(STEPS * 0x1.71547652b82fep0), shift);
-    const Vec n = rounded - shift;
-    r[i] = FMA(n, splat(-LN2_HIGH / STEPS), x[i]);
-    r[i] = FMA(n, splat(-LN2_LOW / STEPS), r[i]);
+    const Vec rounded = FMA(x[i], steps, shift);
+    r[i] = FMA(x[i], steps, shift - rounded);
     r[i] = where_less(splat(EXP_FLOOR), x[i], r[i]);
     x[i] = where_less(splat(EXP_FLOOR), x[i], power_of_two((Bits)rounded));
-    series[i] = splat(terms[DEGREE]);
+    series[i] = splat(TERMS[DEGREE]);
   }
   UNROLL
   for (int k = DEGREE - 1; k >= 0; k--)
     EACH_POINT(i) {
-      series[i] = FMA(series[i], r[i], splat(terms[k]));
+      series[i] = FMA(series[i], r[i], splat(TERMS[k]));
     }
   EACH_POINT(i) {
     x[i] *= series[i];

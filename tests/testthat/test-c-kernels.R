@@ -51,3 +51,34 @@ test_that("a damaged affine map is rejected", {
     )
   }
 })
+
+test_that("the blocked factor and inverse are right at every edge", {
+  set.seed(3)
+  for (n in c(1, 7, 24, 25, 47, 97, 144, 301)) {
+    rows <- c_rows(n, 2)
+    model <- c_model(rows$x)
+    noise <- c_noise(model, rows)
+    covariance <- c_kernel(model, rows$x) + diag(noise, n)
+    inverse <- solve(covariance)
+    alpha <- drop(inverse %*% (rows$y - c_mean(model, rows)))
+    seed <- (tcrossprod(alpha) - inverse) / 2
+    only_se <- model
+    only_se$parameters[[4]] <- 0
+    slope <- sum(seed * c_kernel(only_se, rows$x))
+    for (backend in sgp_backends()) {
+      model$backend <- backend
+      exact <- function(posterior) {
+        request <- list(gradient = TRUE, posterior = posterior)
+        .Call(C_exact, model, rows, request)
+      }
+      both <- exact(TRUE)
+      expect_equal(both$alpha, alpha, tolerance = 1e-10)
+      expect_equal(
+        both$root, backsolve(chol(covariance), diag(n)),
+        tolerance = 1e-10
+      )
+      expect_equal(both$gradient[[1]], slope, tolerance = 1e-9)
+      expect_equal(exact(FALSE)$gradient, both$gradient, tolerance = 1e-9)
+    }
+  }
+})
