@@ -59,10 +59,10 @@ run_file <- function(file) {
   counts
 }
 
-files <- testthat::find_test_scripts(
-  "tests/testthat", if (nzchar(filter)) filter
-)
-stopifnot("no test file matches" = length(files) > 0)
+files <- list.files("tests/testthat", "^test-.*[.]R$", full.names = TRUE)
+topics <- gsub("^test-|[.]R$", "", basename(files))
+wanted <- grepl(filter, topics)
+stopifnot("no test file matches" = any(wanted))
 cat("Backends:", sparsegp::sgp_backends(), "\n")
 
 # Two fresh processes take the files in turn. Each has two threads, which must
@@ -71,13 +71,13 @@ Sys.setenv(
   NOT_CRAN = "true", OMP_WAIT_POLICY = "passive",
   R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep)
 )
-workers <- parallel::makePSOCKcluster(min(2, length(files)), outfile = "")
+workers <- parallel::makePSOCKcluster(min(2, sum(wanted)), outfile = "")
 # On busy cores the package gives short steps one thread, so the files that test
 # its threads run last, alone.
-alone <- grepl("^test-(c-|method-(groups|properties))", basename(files))
+alone <- grepl("^c-|^method-(groups|properties)", topics)
 counts <- Reduce(`+`, c(
-  parallel::clusterApplyLB(workers, files[!alone], run_file),
-  parallel::clusterApply(workers[1], files[alone], run_file)
+  parallel::clusterApplyLB(workers, files[wanted & !alone], run_file),
+  parallel::clusterApply(workers[1], files[wanted & alone], run_file)
 ))
 parallel::stopCluster(workers)
 cat(paste(counts, names(counts), collapse = ", "), "\n", sep = "")
