@@ -281,5 +281,5 @@ void cell_rows(const Cells *cells, int cell, Search *search, int *out) {
   const int d = search->tree->metric.d;
   memcpy(search->point, cells->centres + area(cell, d),
          (size_t)d * sizeof(double));
-  search_nearest(search, NULL, 0, out);
+  search_nearest(search, 0, out);
 }

@@ -12,7 +12,6 @@ typedef struct {
   int count;
   int *out;
   Tree tree;
-  int *ranks;   /* in the tree's order */
   int *columns; /* those of `out` that this tree serves */
   int n_columns;
   Search **searches;
@@ -25,32 +24,47 @@ static void search_task(const void *job, int task, int lane) {
   for (int k = task * TASK_ROWS; k < end; k++) {
     const int column = level->columns[k], row = level->rows[column] - 1;
     search_at(search, level->tree.points, row);
-    search_nearest(search, level->ranks, level->rank[row],
+    search_nearest(search, level->rank[row],
                    level->out + area(column, level->count));
   }
 }
 
-/* Puts the columns in order of their rows' leaves, so that each search finds
- * the last one's leaves in cache. */
-static void sort_by_leaf(const Context *ctx, Level *level) {
-  const Tree *const tree = &level->tree;
+/* Sorts each leaf's rows by rank, so that those which qualify come first. Puts
+ * the columns in order of their rows' leaves, so that each search finds the
+ * last one's leaves in cache. */
+static void arrange(const Context *ctx, Level *level) {
+  Tree *const tree = &level->tree;
   const int leaves = tree_leaves(tree);
+  int *const order = new_integers(ctx, (size_t)tree->n);
+  int *const ranks = new_integers(ctx, (size_t)tree->n);
   int *const sorted = new_integers(ctx, (size_t)level->n_columns);
   const void *const mark = ctx->mark();
-  int *const home = new_integers(ctx, (size_t)tree->n + 1); /* by rank */
+  struct Home {
+    int leaf, row;
+  } *const home = ctx->allocate(((size_t)tree->n + 1) * sizeof(struct Home));
   int *const next = new_integers(ctx, (size_t)leaves + 1);
+  for (int leaf = 0; leaf < leaves; leaf++) {
+    next[leaf] = leaf_start(tree, leaf);
+    for (int i = next[leaf]; i < leaf_start(tree, leaf + 1); i++)
+      home[level->rank[tree->order[i] - 1]] =
+          (struct Home){leaf, tree->order[i]};
+  }
+  for (int rank = 1; rank <= tree->n; rank++) {
+    const int i = next[home[rank].leaf]++;
+    order[i] = home[rank].row;
+    ranks[i] = rank;
+  }
   memset(next, 0, ((size_t)leaves + 1) * sizeof(int));
-  for (int leaf = 0; leaf < leaves; leaf++)
-    for (int i = leaf_start(tree, leaf); i < leaf_start(tree, leaf + 1); i++)
-      home[level->ranks[i]] = leaf;
   for (int k = 0; k < level->n_columns; k++)
-    next[1 + home[level->rank[level->rows[level->columns[k]] - 1]]]++;
+    next[1 + home[level->rank[level->rows[level->columns[k]] - 1]].leaf]++;
   for (int leaf = 0; leaf < leaves; leaf++)
     next[leaf + 1] += next[leaf];
   for (int k = 0; k < level->n_columns; k++) {
     const int column = level->columns[k];
-    sorted[next[home[level->rank[level->rows[column] - 1]]]++] = column;
+    sorted[next[home[level->rank[level->rows[column] - 1]].leaf]++] = column;
   }
+  tree->order = order;
+  tree->ranks = ranks;
   level->columns = sorted;
   ctx->release(mark);
 }
@@ -59,11 +73,7 @@ static void run_level(const Context *ctx, Level *level) {
   Tree *const tree = &level->tree;
   const double flops = level->n_columns * search_flops(tree, level->count);
   const int lanes = lanes_for(ctx, flops);
-  level->ranks = new_integers(ctx, (size_t)tree->n);
-  for (int i = 0; i < tree->n; i++)
-    level->ranks[i] = level->rank[tree->order[i] - 1];
-  if (level->n_columns > tree_leaves(tree))
-    sort_by_leaf(ctx, level);
+  arrange(ctx, level);
   tree_pack(ctx, tree, level->n_columns * search_rows(tree, level->count));
   level->searches = ctx->allocate((size_t)lanes * sizeof(Search *));
   for (int lane = 0; lane < lanes; lane++)

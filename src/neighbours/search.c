@@ -2,6 +2,7 @@
 #include "search.h"
 
 #include <math.h>
+#include <string.h>
 
 /* A distance and its box's bound can round apart. Without this slack a mass of
  * tied rows would be scanned to its end. */
@@ -19,19 +20,25 @@ double search_flops(const Tree *tree, int count) {
   return search_rows(tree, count) * 8 * (tree->metric.d + 4.0) + 2e3 * count;
 }
 
+/* The rows found are cut back to `count` once they are this many. */
+static int most_found(int count) { return count + count / 2 + 1; }
+
 Search *search_new(const Context *ctx, const Tree *tree, int count) {
-  const int room = leaf_room(tree), d = tree->metric.d;
+  const int d = tree->metric.d, leaves = tree_leaves(tree);
+  const size_t most = (size_t)most_found(count) + (size_t)leaf_room(tree);
   Search *const search = new_lines(ctx, sizeof(Search));
-  *search = (Search){
-      .simd = ctx->simd,
-      .tree = tree,
-      .count = count,
-      .point = new_lines(ctx, (size_t)d * sizeof(double)),
-      .leaf = new_doubles(ctx, area(room, d)),
-      .distances = new_doubles(ctx, (size_t)room),
-      .passed = new_lines(ctx, (size_t)room * sizeof(int)),
-      .queue = new_lines(ctx, (size_t)tree_leaves(tree) * sizeof(Near)),
-      .found = new_lines(ctx, (size_t)count * sizeof(Near))};
+  double *const point = new_doubles(ctx, (size_t)d);
+  *search = (Search){.simd = ctx->simd,
+                     .tree = tree,
+                     .count = count,
+                     .point = point,
+                     .probe = {d, point, tree->metric.caps, 0},
+                     .leaf = new_doubles(ctx, area(leaf_room(tree), d)),
+                     .gaps = new_doubles(ctx, area(2, leaves) + FAN),
+                     .queue = new_lines(ctx, (size_t)leaves * sizeof(Near)),
+                     .found = new_lines(ctx, most * sizeof(Near)),
+                     .spare = new_lines(ctx, most * sizeof(Near)),
+                     .buckets = new_integers(ctx, 2 * most + 2)};
   return search;
 }
 
@@ -40,137 +47,210 @@ void search_at(Search *search, Points points, int i) {
     search->point[c] = coordinate(&search->tree->metric, points, i, c);
 }
 
-static inline Near to_box(const Search *search, int node) {
-  const int d = search->tree->metric.d;
-  const double *const box = search->tree->boxes + box_start(search->tree, node);
-  double sum = 0;
-  for (int c = 0; c < d; c++) {
-    const double x = search->point[c], above = x > box[c] ? x : box[c];
-    const double e = x - (above < box[d + c] ? above : box[d + c]);
-    sum += capped(&search->tree->metric, c, e * e);
+/* Numbers that are not negative sort as their bits do, and the last of those
+ * can carry a node's place, so there is no branch to mispredict. */
+static inline Near nearest_in_fan(const Search *search, int fan) {
+  uint64_t least = UINT64_MAX;
+  for (int i = 0; i < FAN; i++) {
+    uint64_t key;
+    memcpy(&key, search->gaps + area(fan, FAN) + i, sizeof key);
+    key = (key & ~(uint64_t)(FAN - 1)) | (uint64_t)i;
+    least = key < least ? key : least;
   }
-  return (Near){sum * SLACK, node};
+  const int node = fan * FAN + (int)(least % FAN);
+  return (Near){search->gaps[node] * SLACK, node};
 }
 
-/* The queue is a binary heap, with the nearest node on top. */
+/* The queue is a binary heap of each open fan's nearest node. Among equals the
+ * newest is on top, so that a search reaches a leaf soon. */
 static void push(Search *search, Near node) {
   Near *const queue = search->queue;
   int i = search->waiting++;
-  for (; i > 0 && node.distance < queue[(i - 1) / 2].distance; i = (i - 1) / 2)
+  for (; i > 0 && node.distance <= queue[(i - 1) / 2].distance; i = (i - 1) / 2)
     queue[i] = queue[(i - 1) / 2];
   queue[i] = node;
 }
 
-static Near pop(Search *search) {
+static void replace_top(Search *search, Near node) {
   Near *const queue = search->queue;
-  const int n = --search->waiting;
-  const Near top = queue[0], last = queue[n];
+  const int n = search->waiting;
   int i = 0;
   for (int child = 1; child < n; i = child, child = 2 * i + 1) {
-    child += queue[child + 1].distance < queue[child].distance;
-    if (!(queue[child].distance < last.distance))
+    child += queue[child + (child + 1 < n)].distance < queue[child].distance;
+    if (node.distance <= queue[child].distance)
       break;
     queue[i] = queue[child];
   }
-  queue[i] = last;
-  return top;
+  queue[i] = node;
 }
 
-static void begin(Search *search) {
-  search->waiting = search->scanned = 0;
-  push(search, to_box(search, 1));
+static void measure_fan(Search *search, int fan) {
+  search->simd->near_boxes(
+      &search->probe, search->tree->fans + area(fan * FAN, 2 * search->probe.d),
+      search->gaps + area(fan, FAN));
 }
 
-/* The next leaf that may have a row nearer than `limit`, or -1. A limit of NaN
- * rules out nothing. */
-static int next_leaf(Search *search, double limit) {
+static void begin(Search *search, double limit) {
+  const int first = first_node(search->tree);
+  search->waiting = search->scanned = search->n_found = 0;
+  search->probe.limit = limit;
+  measure_fan(search, 0);
+  for (int node = 0; node < FAN; node++)
+    if (node < first || node >= 2 * first)
+      search->gaps[node] = INFINITY;
+  push(search, nearest_in_fan(search, 0));
+}
+
+static int may_hold(const Search *search, Near node) {
+  return node.distance < INFINITY && !(node.distance >= search->probe.limit);
+}
+
+/* The next leaf that may have a row within the limit, or -1. */
+static int next_leaf(Search *search) {
   const int leaves = tree_leaves(search->tree);
-  while (search->waiting > 0 && !(search->queue->distance >= limit)) {
-    Near node = pop(search);
-    while (node.index < leaves && !(node.distance >= limit)) {
-      const Near sides[2] = {to_box(search, 2 * node.index),
-                             to_box(search, 2 * node.index + 1)};
-      const int nearer = sides[1].distance < sides[0].distance;
-      if (!(sides[!nearer].distance >= limit))
-        push(search, sides[!nearer]);
-      node = sides[nearer];
-    }
-    if (!(node.distance >= limit))
-      return node.index - leaves;
+  while (search->waiting > 0 && may_hold(search, *search->queue)) {
+    const int node = search->queue->index;
+    search->gaps[node] = INFINITY;
+    const Near next = nearest_in_fan(search, node / FAN);
+    replace_top(search, may_hold(search, next)
+                            ? next
+                            : search->queue[--search->waiting]);
+    if (node >= leaves)
+      return node - leaves;
+    measure_fan(search, node);
+    const Near child = nearest_in_fan(search, node);
+    if (may_hold(search, child))
+      push(search, child);
   }
   return -1;
 }
 
-/* Finds a leaf's distances, and returns how many of its rows may be nearer
- * than `limit`: all or none. */
-static int scan(Search *search, int leaf, double limit) {
+static inline int lowest_bit(uint64_t bits) {
+#ifdef SGP_VECTORS
+  return __builtin_ctzll(bits);
+#else
+  int i = 0;
+  for (; !(bits & 1); bits >>= 1)
+    i++;
+  return i;
+#endif
+}
+
+/* Of n rising ranks, none from here on is under this one. A bisection would
+ * wait for each load in turn. */
+static int end_under(const int *ranks, int n, int rank) {
+  int end = 0;
+  for (int i = 0; i < n; i += 2 * SIMD_PAD)
+    end += ranks[i] < rank;
+  return min_int(n, end * 2 * SIMD_PAD);
+}
+
+/* Adds the leaf's rows that qualify and are within the limit to those found. */
+static void scan(Search *search, int leaf, int rank) {
   const Tree *const tree = search->tree;
-  const int room = leaf_room(tree), d = tree->metric.d;
-  const int rows = leaf_start(tree, leaf + 1) - leaf_start(tree, leaf);
+  const int d = tree->metric.d, first = leaf_start(tree, leaf);
+  const int all = leaf_rows(tree, leaf);
+  const int rows =
+      tree->ranks ? end_under(tree->ranks + first, all, rank) : all;
   if (!tree->packed)
-    leaf_pack(tree, leaf, search->leaf);
+    leaf_pack(tree, leaf, rows, search->leaf);
   const double *const z =
-      tree->packed ? tree->packed + area(room, d) * (size_t)leaf : search->leaf;
-  search->scanned += rows;
-  const double least = search->simd->nearest(
-      room, d, z, search->point, tree->metric.caps, search->distances);
-  return least >= limit ? 0 : rows;
+      tree->packed ? tree->packed + area(leaf_room(tree), d) * (size_t)leaf
+                   : search->leaf;
+  Near *found = search->found + search->n_found;
+  for (int j = 0; j < rows; j += SIMD_MARKS) {
+    double distances[SIMD_MARKS];
+    uint64_t marks =
+        search->simd->near_points(&search->probe, min_int(SIMD_MARKS, rows - j),
+                                  z + area(j, d), distances);
+    for (; marks; marks &= marks - 1) {
+      const int i = lowest_bit(marks);
+      *found = (Near){distances[i], first + j + i};
+      found += !tree->ranks || tree->ranks[first + j + i] < rank;
+    }
+  }
+  search->n_found = (int)(found - search->found);
+  search->scanned += all;
 }
 
-/* Keeps `found` in order, and returns its new length. */
-static int insert(Near *found, int n, int count, Near row) {
-  if (n == count && !(row.distance < found[n - 1].distance))
-    return n;
-  int i = min_int(n, count - 1);
-  for (; i > 0 && row.distance < found[i - 1].distance; i--)
-    found[i] = found[i - 1];
-  found[i] = row;
-  return min_int(n + 1, count);
+static void insertion_sort(Near *rows, int n) {
+  for (int k = 1; k < n; k++) {
+    const Near row = rows[k];
+    int i = k;
+    for (; i > 0 && row.distance < rows[i - 1].distance; i--)
+      rows[i] = rows[i - 1];
+    rows[i] = row;
+  }
 }
 
-void search_nearest(Search *search, const int *ranks, int rank, int *out) {
+/* Keeps the `count` nearest rows found, and brings the limit in to the last.
+ * They are dealt into n buckets by distance, and only the bucket of that last
+ * row needs sorting. Ties stay in the order that they were found. */
+static void keep_nearest(Search *search) {
+  const int n = search->n_found, count = search->count;
+  Near *const from = search->found, *const to = search->spare;
+  int *const bucket = search->buckets, *const ends = bucket + n;
+  double most = search->probe.limit;
+  if (isnan(most)) {
+    most = 0;
+    for (int i = 0; i < n; i++)
+      most = from[i].distance > most ? from[i].distance : most;
+  }
+  const double scale = n / most;
+  memset(ends, 0, ((size_t)n + 2) * sizeof(int));
+  for (int i = 0; i < n; i++) {
+    const double place = from[i].distance * scale;
+    bucket[i] = (int)(place < n ? place : n);
+    ends[bucket[i] + 1]++;
+  }
+  int last = 0;
+  for (int b = 0, sum = 0; b <= n; b++) {
+    ends[b + 1] = sum += ends[b + 1];
+    last += sum < count;
+  }
+  const int start = ends[last];
+  for (int i = 0; i < n; i++)
+    to[ends[bucket[i]]++] = from[i];
+  insertion_sort(to + start, ends[last] - start);
+  search->found = to;
+  search->spare = from;
+  search->n_found = count;
+  search->probe.limit = to[count - 1].distance;
+}
+
+void search_nearest(Search *search, int rank, int *out) {
   const int count = search->count;
-  const double *const distances = search->distances;
-  int *const passed = search->passed, n = 0;
-  double limit = NAN;
-  begin(search);
-  while (n < count || search->scanned < most_rows(count)) {
-    const int leaf = next_leaf(search, limit);
+  int enough = count;
+  begin(search, NAN);
+  while (search->n_found < count || search->scanned < most_rows(count)) {
+    const int leaf = next_leaf(search);
     if (leaf < 0)
       break;
-    const int first = leaf_start(search->tree, leaf);
-    const int rows = scan(search, leaf, limit);
-    int kept = 0;
-    for (int i = 0; i < rows; i++) {
-      passed[kept] = i;
-      kept += (distances[i] >= limit ? 0 : 1) &
-              (ranks ? ranks[first + i] < rank : 1);
+    scan(search, leaf, rank);
+    if (search->n_found >= enough) {
+      keep_nearest(search);
+      enough = most_found(count);
     }
-    for (int k = 0; k < kept; k++)
-      n = insert(search->found, n, count,
-                 (Near){distances[passed[k]], first + passed[k]});
-    if (n == count)
-      limit = search->found[n - 1].distance;
   }
-  for (int k = 0; k < n; k++)
+  keep_nearest(search);
+  insertion_sort(search->found, count);
+  for (int k = 0; k < count; k++)
     out[k] = search->tree->order[search->found[k].index];
 }
 
 int search_is_crowded(Search *search, double radius) {
-  const double limit = radius * radius;
-  int inside = 0;
-  begin(search);
-  while (inside < search->count && search->scanned < most_rows(search->count)) {
-    const int leaf = next_leaf(search, limit);
+  begin(search, radius * radius);
+  while (search->n_found < search->count &&
+         search->scanned < most_rows(search->count)) {
+    const int leaf = next_leaf(search);
     if (leaf < 0)
       return 0;
-    for (int i = scan(search, leaf, limit); i > 0; i--)
-      inside += search->distances[i - 1] < limit;
+    scan(search, leaf, 0);
   }
   return 1;
 }
 
 int search_home(Search *search) {
-  begin(search);
-  return next_leaf(search, NAN);
+  begin(search, NAN);
+  return next_leaf(search);
 }

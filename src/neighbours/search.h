@@ -14,11 +14,13 @@ typedef struct {
 typedef struct {
   const Simd *simd;
   const Tree *tree;
-  int count, waiting, scanned;
+  int count, waiting, scanned, n_found;
   double *point; /* d coordinates, which the caller sets */
-  double *leaf, *distances;
-  int *passed;
-  Near *queue, *found;
+  Probe probe;   /* whose limit rules out nothing while it is NaN */
+  double *leaf;
+  double *gaps; /* to each node of the open fans; infinite once it is visited */
+  Near *queue, *found, *spare;
+  int *buckets;
 } Search;
 
 Search *search_new(const Context *ctx, const Tree *tree, int count);
@@ -30,10 +32,10 @@ double search_flops(const Tree *tree, int count);
 /* Sets the point to one of these. */
 void search_at(Search *search, Points points, int i);
 
-/* Writes the `count` nearest rows, nearest first and counting from one. With
- * `ranks`, which follow the tree's order, only those ranked under `rank`
- * qualify, and there must be enough of them. */
-void search_nearest(Search *search, const int *ranks, int rank, int *out);
+/* Writes the `count` nearest rows, nearest first and counting from one. If the
+ * tree has `ranks`, only those under `rank` qualify, and there must be enough
+ * of them. */
+void search_nearest(Search *search, int rank, int *out);
 
 /* Whether `count` rows lie within this distance. */
 int search_is_crowded(Search *search, double radius);

@@ -24,7 +24,7 @@ typedef struct {
 
 Tree tree_plan(Points points, Metric metric, int n) {
   /* In many inputs boxes rule out little, and long scans are cheaper. */
-  const int most = metric.d <= 3 ? 64 : metric.d <= 8 ? 128 : 256;
+  const int most = metric.d <= 3 ? 64 : metric.d <= 5 ? 128 : 256;
   Tree tree = {.points = points, .metric = metric, .n = n};
   while (leaf_room(&tree) > most)
     tree.depth++;
@@ -168,22 +168,42 @@ void tree_build(const Context *ctx, Tree *tree, int *order, double *boxes) {
   ctx->release(mark);
 }
 
-void leaf_pack(const Tree *tree, int leaf, double *out) {
-  const int first = leaf_start(tree, leaf), room = leaf_room(tree);
-  const int last = leaf_start(tree, leaf + 1) - 1;
-  for (int c = 0; c < tree->metric.d; c++)
-    for (int i = first; i < first + room; i++)
-      *out++ = coordinate(&tree->metric, tree->points,
-                          tree->order[min_int(i, last)] - 1, c);
+void leaf_pack(const Tree *tree, int leaf, int rows, double *out) {
+  const int *const order = tree->order + leaf_start(tree, leaf);
+  for (int first = 0; first < rows; first += SIMD_PAD) {
+    int block[SIMD_PAD];
+    for (int i = 0; i < SIMD_PAD; i++)
+      block[i] = order[min_int(first + i, rows - 1)] - 1;
+    for (int c = 0; c < tree->metric.d; c++, out += SIMD_PAD) {
+      const double *const x =
+          tree->points.x + tree->metric.columns[c] * tree->points.ld;
+      const double weight = tree->metric.weights[c];
+      for (int i = 0; i < SIMD_PAD; i++)
+        out[i] = weight * x[block[i]];
+    }
+  }
+}
+
+static void pack_fans(const Context *ctx, Tree *tree) {
+  const int sides = 2 * tree->metric.d, leaves = tree_leaves(tree);
+  double *const fans = new_zeros(ctx, area(max_int(2 * leaves, FAN), sides));
+  for (int level = tree->depth; level >= 0; level -= FAN_LEVELS)
+    for (int node = 1 << level; node < 2 << level; node++) {
+      double *const out = fans + area(node - node % FAN, sides) + node % FAN;
+      for (int c = 0; c < sides; c++)
+        out[area(c, FAN)] = tree->boxes[box_start(tree, node) + (size_t)c];
+    }
+  tree->fans = fans;
 }
 
 void tree_pack(const Context *ctx, Tree *tree, double scanned) {
+  pack_fans(ctx, tree);
   if (scanned < 2.0 * tree->n)
     return;
   const size_t size = area(leaf_room(tree), tree->metric.d);
   double *const packed = new_doubles(ctx, size * (size_t)tree_leaves(tree));
   for (int leaf = 0; leaf < tree_leaves(tree); leaf++) {
-    leaf_pack(tree, leaf, packed + size * (size_t)leaf);
+    leaf_pack(tree, leaf, leaf_rows(tree, leaf), packed + size * (size_t)leaf);
     if (leaf % 4096 == 4095)
       ctx->poll();
   }

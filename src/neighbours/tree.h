@@ -30,14 +30,28 @@ typedef struct {
   int n, depth;         /* it holds n of the points, in 2^depth leaves */
   const int *order;     /* those rows, leaf by leaf, counting from one */
   const double *boxes;  /* for each node, d lower then d upper bounds */
+  const int *ranks;     /* NULL, or those of `order`, rising within each leaf */
+  const double *fans;   /* the boxes as near_boxes() takes them */
   const double *packed; /* NULL, or every leaf as leaf_pack() writes it */
 } Tree;
+
+/* A search steps down FAN_LEVELS at once, from node t to the *fan* of nodes
+ * from FAN * t. It starts in fan 0, on the level that leads to the leaves. */
+enum { FAN_LEVELS = 3, FAN = SIMD_PAD };
+
+static inline int first_node(const Tree *tree) {
+  return 1 << tree->depth % FAN_LEVELS;
+}
 
 static inline int tree_leaves(const Tree *tree) { return 1 << tree->depth; }
 
 /* Where a leaf's rows start in `order`. */
 static inline int leaf_start(const Tree *tree, int leaf) {
   return (int)((int64_t)leaf * tree->n >> tree->depth);
+}
+
+static inline int leaf_rows(const Tree *tree, int leaf) {
+  return leaf_start(tree, leaf + 1) - leaf_start(tree, leaf);
 }
 
 /* Room for the rows of any leaf, in whole vectors. */
@@ -60,10 +74,11 @@ Tree tree_plan(Points points, Metric metric, int n);
 /* Rearranges the rows in `order`, fills `boxes`, and gives both to the tree. */
 void tree_build(const Context *ctx, Tree *tree, int *order, double *boxes);
 
-/* A leaf's coordinates, leaf_room() by d; its last row fills the padding. */
-void leaf_pack(const Tree *tree, int leaf, double *out);
+/* The coordinates of a leaf's first rows, as near_points() takes them. */
+void leaf_pack(const Tree *tree, int leaf, int rows, double *out);
 
-/* Packs every leaf, if searches that scan this many rows in all repay it. */
+/* Readies the tree for searches. Packs every leaf too, if scanning this many
+ * rows in all repays it. */
 void tree_pack(const Context *ctx, Tree *tree, double scanned);
 
 #endif

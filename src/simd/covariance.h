@@ -56,48 +56,6 @@ static TARGET void distances(const Pairs *pairs, double *tile) {
     all_distances(uncapped(*pairs), tile);
 }
 
-/* `vectors` vectors of points at once, so that their sums overlap. */
-INLINE Vec nearest_of(const int vectors, ptrdiff_t m, int d, const double *z,
-                      const double *x, const double *caps, double *out,
-                      Vec least) {
-  Vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
-  for (int c = 0; c < d; c++) {
-    UNROLL
-    for (int v = 0; v < vectors; v++) {
-      const Vec e = load(z + v * WIDTH + c * m) - x[c];
-      sum[v] = add_square(sum[v], e, caps, c);
-    }
-  }
-  UNROLL
-  for (int v = 0; v < vectors; v++) {
-    store(out + v * WIDTH, sum[v]);
-    least = smaller(sum[v], least);
-  }
-  return least;
-}
-
-INLINE Vec all_nearest(int m, int d, const double *z, const double *x,
-                       const double *caps, double *out) {
-  Vec least = splat(INFINITY);
-  int j = 0;
-  for (; j + 4 * WIDTH <= m; j += 4 * WIDTH)
-    least = nearest_of(4, m, d, z + j, x, caps, out + j, least);
-  for (; j < m; j += WIDTH)
-    least = nearest_of(1, m, d, z + j, x, caps, out + j, least);
-  return least;
-}
-
-static TARGET double nearest(int m, int d, const double *z, const double *x,
-                             const double *caps, double *out) {
-  const Vec least = caps ? all_nearest(m, d, z, x, caps, out)
-                         : all_nearest(m, d, z, x, NULL, out);
-  double lanes[WIDTH], result = INFINITY;
-  store(lanes, least);
-  for (int i = 0; i < WIDTH; i++)
-    result = lanes[i] < result ? lanes[i] : result;
-  return result;
-}
-
 /* An infinite distance would give infinity times zero. */
 INLINE Vec load_distance(const double *p) {
   return smaller(load(p), splat(1e200));

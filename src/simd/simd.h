@@ -4,6 +4,7 @@
 #define SGP_SIMD_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #if defined(__GNUC__) && !defined(SGP_NO_VECTORS)
 #define SGP_VECTORS 1
@@ -24,6 +25,7 @@
 
 enum {
   SIMD_PAD = 8,    /* doubles in the widest vector */
+  SIMD_MARKS = 64, /* points that near_points() takes at once */
   SIMD_POINTS = 4, /* data rows that the kernel routines take at once */
   SIMD_STRIP = 24  /* a multiple of both sides of every product block */
 };
@@ -70,6 +72,13 @@ typedef struct {
   ptrdiff_t ld;
   double *value, *slope, *shape;
 } Span;
+
+/* A point in d features, with caps as above, and a squared distance from it. */
+typedef struct {
+  int d;
+  const double *x, *caps;
+  double limit;
+} Probe;
 
 /* n normals, a multiple of SIMD_PAD, and room for three averages over each. */
 typedef struct {
@@ -125,10 +134,14 @@ typedef struct {
    * and sum g * value for c = d. A feature with a finite cap has no dz. */
   void (*pull)(const Pairs *pairs, const double *g, const double *value,
                const double *slope, double *dz, double *sums);
-  /* The squared distances from x to m points laid out as Pairs has its knots,
-   * m apart. Returns the least. */
-  double (*nearest)(int m, int d, const double *z, const double *x,
-                    const double *caps, double *out);
+  /* Writes the squared distances to m points, SIMD_MARKS at most, and sets bit
+   * i unless point i is at the limit or beyond. Points come in whole blocks of
+   * SIMD_PAD, each a SIMD_PAD-by-d matrix. */
+  uint64_t (*near_points)(const Probe *probe, int m, const double *z,
+                          double *out);
+  /* The finite squared distances to SIMD_PAD boxes, from a block of their lower
+   * corners and one of their upper. */
+  void (*near_boxes)(const Probe *probe, const double *z, double *out);
   /* For n-by-n matrices, n a multiple of SIMD_PAD: a's lower triangle becomes
    * L, unless a squared pivot is not above `least`, which returns 0. Then x
    * becomes L^-1 x, or L^-T x. */

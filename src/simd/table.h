@@ -7,14 +7,16 @@
 #include "algebra.h"
 #include "covariance.h"
 #include "logistic.h"
+#include "near.h"
 #include "small.h"
 #include "strips.h"
 
 const Simd *TABLE(void) {
   static const Simd table = {
-      NAME,      WIDTH,   PANEL,     COLUMNS,    block,     pack,    pack_right,
-      solve,     dot,     combine,   multiply,   matches,   apply,   downdate,
-      distances, profile, pull,      nearest,    factorise, forward, backward,
-      softplus,  smooth,  transpose, copy_strip, seed_strip};
+      NAME,       WIDTH,      PANEL,     COLUMNS,  block,    pack,
+      pack_right, solve,      dot,       combine,  multiply, matches,
+      apply,      downdate,   distances, profile,  pull,     near_points,
+      near_boxes, factorise,  forward,   backward, softplus, smooth,
+      transpose,  copy_strip, seed_strip};
   return &table;
 }
