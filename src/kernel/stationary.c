@@ -123,14 +123,36 @@ static double period_through_row(const KernelTile *tile, const KernelNode *node,
   return sum * frequency(kernel, node);
 }
 
+enum { FEW_FEATURES = 3 };
+
+static Pull pull_at(const KernelTile *tile, const NodeTile *work, int row) {
+  const double *const slope = work->slope ? work->slope : work->value;
+  const size_t at = area(row, tile->ld);
+  return (Pull){work->g + at, work->value + at, slope + at,
+                work->dz + tile->first_knot, work->sums};
+}
+
+static int pull_near(const KernelTile *tile, const KernelNode *node,
+                     const NodeTile *work, int first, int count) {
+  const Pairs pairs = pairs_at(tile, node, work, first);
+  const Pull pull = pull_at(tile, work, first);
+  /* Matern 1/2's slope has no bound. With few features, the sums that
+   * pull_near() adds cost more than it saves. */
+  return !node->caps && node->type != KERNEL_MATERN12 &&
+         pairs.d > FEW_FEATURES && tile->simd->pull_near(&pairs, count, &pull);
+}
+
 static void adjoint(const KernelTile *tile, const KernelNode *node,
                     NodeTile *work) {
-  const double *const slope = work->slope ? work->slope : work->value;
-  for (int row = 0; row < tile->rows.n; row += SIMD_POINTS) {
-    const Pairs pairs = pairs_at(tile, node, work, row);
-    const size_t at = area(row, tile->ld);
-    tile->simd->pull(&pairs, work->g + at, work->value + at, slope + at,
-                     work->dz + tile->first_knot, work->sums);
+  for (int first = 0; first < tile->rows.n; first += SIMD_NEAR_ROWS) {
+    const int count = min_int(SIMD_NEAR_ROWS, tile->rows.n - first);
+    if (pull_near(tile, node, work, first, count))
+      continue;
+    for (int row = first; row < first + count; row += SIMD_POINTS) {
+      const Pairs pairs = pairs_at(tile, node, work, row);
+      const Pull pull = pull_at(tile, work, row);
+      tile->simd->pull(&pairs, &pull);
+    }
   }
   if (node->type != KERNEL_RQ && node->type != KERNEL_PERIODIC)
     return;

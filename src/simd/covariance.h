@@ -146,8 +146,10 @@ static TARGET void profile(const Profile *p, const Span *span) {
   }
 }
 
-INLINE void pull_all(Pairs p, const double *g, const double *value,
-                     const double *slope, double *dz, double *sums) {
+INLINE void pull_all(Pairs p, Pull at) {
+  const double *const g = at.g, *const value = at.value,
+                      *const slope = at.slope;
+  double *const dz = at.dz, *const sums = at.sums;
   Vec scale = splat(0);
   for (int j = 0; j < p.m; j += WIDTH) {
     Vec s[SIMD_POINTS];
@@ -180,11 +182,101 @@ INLINE void pull_all(Pairs p, const double *g, const double *value,
   store(last, load(last) + scale);
 }
 
-static TARGET void pull(const Pairs *pairs, const double *g,
-                        const double *value, const double *slope, double *dz,
-                        double *sums) {
+static TARGET void pull(const Pairs *pairs, const Pull *at) {
   if (pairs->caps)
-    pull_all(*pairs, g, value, slope, dz, sums);
+    pull_all(*pairs, *at);
   else
-    pull_all(uncapped(*pairs), g, value, slope, dz, sums);
+    pull_all(uncapped(*pairs), *at);
+}
+
+/* How many length-scales a row may lie from the origin, for pull_near(). */
+#define NEAR_ORIGIN 8.0
+
+/* Sums over rows of s x, for SIMD_POINTS features from the cth. Features past
+ * the last repeat it. With `squares`, of s x^2. */
+INLINE void moments_of(const int vectors, const int squares, Pairs p, int rows,
+                       int c, const Vec *s, Vec sum[2][SIMD_POINTS]) {
+  ptrdiff_t feature[SIMD_POINTS];
+  EACH_POINT(f) {
+    feature[f] = c + f < p.d ? c + f : c;
+    sum[0][f] = sum[1][f] = splat(0);
+  }
+  for (int i = 0; i < rows; i++, p.x += p.d, s += vectors)
+    EACH_POINT(f) {
+      const Vec x = splat(p.x[feature[f]]);
+      UNROLL
+      for (int v = 0; v < vectors; v++) {
+        sum[v][f] = FMA(s[v], squares ? x * x : x, sum[v][f]);
+      }
+    }
+}
+
+/* The terms in z, for `vectors` vectors of knots from the jth. Each row's s is
+ * added to its entry of `across`. */
+INLINE void pull_near_of(const int vectors, Pairs p, int rows, int j,
+                         const Pull *at, Vec *across) {
+  Vec s[2 * SIMD_NEAR_ROWS], sum[2][SIMD_POINTS];
+  Vec down[2] = {splat(0), splat(0)}, scale[2] = {splat(0), splat(0)};
+  for (int i = 0; i < rows; i++) {
+    Vec own = across[i];
+    UNROLL
+    for (int v = 0; v < vectors; v++) {
+      const ptrdiff_t pair = j + v * WIDTH + i * p.ld;
+      const Vec seed = load(at->g + pair), t = seed * load(at->slope + pair);
+      scale[v] = FMA(seed, load(at->value + pair), scale[v]);
+      s[v + i * vectors] = t;
+      down[v] += t;
+      own += t;
+    }
+    across[i] = own;
+  }
+  double *const last = at->sums + p.d * SIMD_PAD;
+  store(last, load(last) + (scale[0] + scale[1]));
+  for (int c = 0; c < p.d; c += SIMD_POINTS) {
+    moments_of(vectors, 0, p, rows, c, s, sum);
+    EACH_POINT(f) {
+      if (c + f >= p.d)
+        continue;
+      double *const out = at->sums + (c + f) * SIMD_PAD;
+      Vec squares = load(out);
+      UNROLL
+      for (int v = 0; v < vectors; v++) {
+        const ptrdiff_t knot = j + v * WIDTH + (c + f) * p.ldz;
+        const Vec z = load(p.z + knot), moved = FMA(z, down[v], -sum[v][f]);
+        store(at->dz + knot, load(at->dz + knot) - moved);
+        squares = FMA(z, moved - sum[v][f], squares);
+      }
+      store(out, squares);
+    }
+  }
+}
+
+/* Expanding e^2 = z^2 - 2 z x + x^2 leaves one product for each pair and
+ * feature, and multiplies the rounding error by about x^2. */
+static TARGET int pull_near(const Pairs *pairs, int rows, const Pull *at) {
+  const Pairs p = *pairs;
+  Vec across[SIMD_NEAR_ROWS], sum[2][SIMD_POINTS], far = splat(0);
+  int k = 0;
+  for (; k + WIDTH <= rows * p.d; k += WIDTH)
+    far += where_less(splat(NEAR_ORIGIN * NEAR_ORIGIN),
+                      load(p.x + k) * load(p.x + k), splat(1));
+  for (; k < rows * p.d; k++)
+    far += fabs(p.x[k]) > NEAR_ORIGIN ? 1.0 : 0.0;
+  if (total(far) > 0)
+    return 0;
+  for (int i = 0; i < rows; i++)
+    across[i] = splat(0);
+  int j = 0;
+  for (; j + 2 * WIDTH <= p.m; j += 2 * WIDTH)
+    pull_near_of(2, p, rows, j, at, across);
+  if (j < p.m)
+    pull_near_of(1, p, rows, j, at, across);
+  for (int c = 0; c < p.d; c += SIMD_POINTS) {
+    moments_of(1, 1, p, rows, c, across, sum);
+    for (int f = 0; f < SIMD_POINTS && c + f < p.d; f++) {
+      double *const out = at->sums + (c + f) * SIMD_PAD;
+      store(out, load(out) + sum[0][f]);
+    }
+  }
+  return 1;
 }

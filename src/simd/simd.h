@@ -24,10 +24,11 @@
 #endif
 
 enum {
-  SIMD_PAD = 8,    /* doubles in the widest vector */
-  SIMD_MARKS = 64, /* points that near_points() takes at once */
-  SIMD_POINTS = 4, /* data rows that the kernel routines take at once */
-  SIMD_STRIP = 24  /* a multiple of both sides of every product block */
+  SIMD_PAD = 8,        /* doubles in the widest vector */
+  SIMD_MARKS = 64,     /* points that near_points() takes at once */
+  SIMD_POINTS = 4,     /* data rows that the kernel routines take at once */
+  SIMD_NEAR_ROWS = 48, /* and the most that pull_near() takes */
+  SIMD_STRIP = 24      /* a multiple of both sides of every product block */
 };
 
 typedef enum {
@@ -72,6 +73,12 @@ typedef struct {
   ptrdiff_t ld;
   double *value, *slope, *shape;
 } Span;
+
+/* The same pairs' dF/dk, k and slope, and the derivatives that they add to. */
+typedef struct {
+  const double *g, *value, *slope;
+  double *dz, *sums;
+} Pull;
 
 /* A point in d features, with caps as above, and a squared distance from it. */
 typedef struct {
@@ -132,8 +139,11 @@ typedef struct {
   /* With s = g * slope and e = z - x: dz (laid out as z) loses sum_i s e, and
    * the SIMD_PAD partial sums at sums[c * SIMD_PAD] gain sum s e^2 for c < d
    * and sum g * value for c = d. A feature with a finite cap has no dz. */
-  void (*pull)(const Pairs *pairs, const double *g, const double *value,
-               const double *slope, double *dz, double *sums);
+  void (*pull)(const Pairs *pairs, const Pull *at);
+  /* The same with less work, for up to SIMD_NEAR_ROWS rows, no caps and a
+   * bounded slope. Does nothing and returns 0 if some row is far from the
+   * origin. */
+  int (*pull_near)(const Pairs *pairs, int rows, const Pull *at);
   /* Writes the squared distances to m points, SIMD_MARKS at most, and sets bit
    * i unless point i is at the limit or beyond. Points come in whole blocks of
    * SIMD_PAD, each a SIMD_PAD-by-d matrix. */

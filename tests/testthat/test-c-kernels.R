@@ -82,3 +82,29 @@ test_that("the blocked factor and inverse are right at every edge", {
     }
   }
 })
+
+test_that("the adjoint is right for rows near the first knot and far from it", {
+  set.seed(4)
+  rows <- c_rows(70, 5)
+  request <- list(gradient = TRUE, posterior = FALSE)
+  with_first_at <- function(place, backend) {
+    rows$x[1, ] <- place
+    model <- c_model(rbind(place, rows$x[2:12, ] + 0.1), backend = backend)
+    list(
+      exact = .Call(C_exact, model, rows, request)$gradient,
+      sparse = .Call(C_sparse_finish, model, c_sparse_state(model, rows)),
+      model = model, rows = rows
+    )
+  }
+  for (backend in sgp_backends()) {
+    for (place in c(0, 7, 1e6)) {
+      at <- with_first_at(place, backend)
+      expect_c_gradient(at$exact, function(model) {
+        .Call(C_exact, model, at$rows, request)$value
+      }, at$model)
+      expect_c_gradient(at$sparse, function(model) {
+        c_sparse_state(model, at$rows)$value
+      }, at$model, which = 1:30)
+    }
+  }
+})
