@@ -108,17 +108,37 @@ void patch_prefetch(const Patch *patch, int n, const int *members) {
       PREFETCH(source->columns[c] + (members[i] - 1));
 }
 
-static void load_members(Patch *patch) {
-  const Source *const source = patch->source;
+/* Four rows at a time, whose values are then stored together. */
+static void load_packed(const Patch *patch) {
+  const int n = patch->n, width = patch->source->n_columns;
+  const double *const packed = patch->source->packed;
+  for (int first = 0; first < n; first += 4) {
+    const int i = min_int(first, n - 4), *const members = patch->members + i;
+    const double *const rows[4] = {packed + area(members[0] - 1, width),
+                                   packed + area(members[1] - 1, width),
+                                   packed + area(members[2] - 1, width),
+                                   packed + area(members[3] - 1, width)};
+    double *out = patch->copies + i;
+    for (int c = 0; c < width; c++, out += n) {
+      const double x[4] = {rows[0][c], rows[1][c], rows[2][c], rows[3][c]};
+      memcpy(out, x, sizeof x);
+    }
+  }
+}
+
+static void load_columns(const Patch *patch) {
   const int n = patch->n, *const members = patch->members;
-  const ptrdiff_t step = source->packed ? source->n_columns : 1;
-  for (int c = 0; c < source->n_columns; c++) {
-    const double *const from =
-        source->packed ? source->packed + c : source->columns[c];
+  for (int c = 0; c < patch->source->n_columns; c++) {
+    const double *const column = patch->source->columns[c];
     double *const copy = patch->copies + area(c, n);
     for (int i = 0; i < n; i++)
-      copy[i] = from[(members[i] - 1) * step];
+      copy[i] = column[members[i] - 1];
   }
+}
+
+static void load_members(Patch *patch) {
+  const int n = patch->n;
+  (patch->source->packed && n >= 4 ? load_packed : load_columns)(patch);
   rows_load(&patch->rows, 0, n, patch->y, patch->s);
   kernel_rebind(patch->kernel);
   patch->jitter = 0;
