@@ -39,31 +39,38 @@ with_terms <- function(plan, size = Inf, chances = NULL) {
 # have their own `chances` of being in it.
 plan_terms <- function(model, plan, size, chances = NULL) {
   first <- plan$count + 1L
-  places <- seq_len(length(plan$order) - first)
+  n <- length(plan$order) - first
+  places <- seq_len(n)
+  multiples <- if (is.finite(size)) rep(1, min(n, size))
   if (!is.null(chances)) {
     places <- which(diff(floor(cumsum(c(1 / 2, chances)))) > 0)
-  } else if (length(places) > size) {
-    places <- unique(ceiling(length(places) * (1:size / size)^2))
+    multiples <- 1 / chances[places]
+  } else if (n > size) {
+    places <- unique(ceiling(n * (1:size / size)^2))
+    multiples <- diff(c(0, places))
   }
-  multiples <- if (is.null(chances)) diff(c(0, places)) else 1 / chances[places]
   c(
-    list(
-      head = sort(plan$order[seq_len(first)]),
-      multiples = if (is.finite(size)) as.double(multiples)
-    ),
-    earlier_rows(model, plan, plan$order[first + places], plan$count)
+    list(head = sort(plan$order[seq_len(first)]), multiples = multiples),
+    earlier_rows(model, plan, plan$order[first + places])
   )
 }
 
-earlier_rows <- function(model, plan, terms, count) {
+# The terms keep their order, so that two plans' densities pair up. A pass
+# `visits` them leaf by leaf, and so finds their neighbours in cache.
+earlier_rows <- function(model, plan, terms) {
   if (length(terms) == 0) {
     return(list(terms = terms))
   }
-  rank <- plan$order
-  rank[plan$order] <- seq_along(rank)
-  request <- list(tree = plan$tree, rank = rank, rows = terms, count = count)
-  list(terms = terms, neighbours = .Call(C_neighbours, model, request))
+  request <- list(
+    tree = plan$tree, rank = ranks_of(plan$order), rows = terms,
+    count = plan$count
+  )
+  neighbours <- .Call(C_neighbours, model, request)
+  visits <- order(ranks_of(plan$tree$order)[terms])
+  list(terms = terms, neighbours = neighbours, visits = visits)
 }
+
+ranks_of <- function(order) replace(order, order, seq_along(order))
 
 # How many rows a prediction is made from.
 plan_reach <- function(plan, rough = FALSE) {

@@ -31,6 +31,8 @@ static Conditionals get_conditionals(SEXP request, const Rows *rows) {
       count,
       get_indices(request, "terms", (size_t)n, 1, most),
       get_indices(request, "neighbours", area(count, n), 1, most),
+      has(request, "visits") ? get_indices(request, "visits", (size_t)n, 1, n)
+                             : NULL,
       get_optional(request, "multiples", (size_t)n),
       get_any_basis(request, rows)};
   return terms;
@@ -47,9 +49,10 @@ SEXP call_vecchia(SEXP model, SEXP rows, SEXP request) {
       get_context(model, 0, (side + 100) * side * side * terms.n);
   const Kernel *const kernel = get_unbound(ctx, model, &data);
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
-  Vecchia result = {
-      .innovations = put_doubles(out, "innovations", (size_t)terms.n),
-      .densities = put_doubles(out, "densities", (size_t)terms.n)};
+  Vecchia result = {.densities =
+                        put_doubles(out, "densities", (size_t)terms.n)};
+  if (get_flag(request, "final"))
+    result.innovations = put_doubles(out, "innovations", (size_t)terms.n);
   if (get_integer(request, "gradient", 0, 1)) {
     const int p = outer_side(kernel, &data);
     result.gradient =

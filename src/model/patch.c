@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* The most bytes that the rows' copy may take. */
-static const double MOST_PACKED = 32e6;
+static const double MOST_PACKED = 8e6;
 
 static void add_columns(Source *source, const double *x, ptrdiff_t ld,
                         int count) {
@@ -35,7 +35,7 @@ Source source_of(const Context *ctx, const Rows *rows, int d, double fetched) {
   add_columns(&source, rows->offset, n, 1);
   add_columns(&source, rows->trend.x, n, rows->trend.p);
   add_columns(&source, rows->log_noise.x, n, rows->log_noise.p);
-  if (2 * fetched > n && 8.0 * n * source.n_columns <= MOST_PACKED)
+  if (fetched > n / 2.0 && 8.0 * n * source.n_columns <= MOST_PACKED)
     pack_rows(ctx, &source);
   return source;
 }

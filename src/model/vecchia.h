@@ -7,18 +7,18 @@
 #include "rows.h"
 
 /* n rows, each with a column of `count` neighbours and, unless NULL, a
- * multiple of its term. */
+ * multiple of its term. `visits` is NULL, or the order to take them in. */
 typedef struct {
   int n, count;
-  const int *rows, *neighbours;
+  const int *rows, *neighbours, *visits;
   const double *multiples;
   Basis basis;
 } Conditionals;
 
-/* The caller provides the vectors. Each term has an innovation and a log
- * density. `gradient` has no knots and may be NULL; with it, `outer` sums each
- * term's own gradient times itself, but for the trend. `information` and
- * `score` have a side for each column of the basis. */
+/* The caller provides the vectors. Each term has a log density and, unless
+ * that is NULL, an innovation. `gradient` has no knots and may be NULL; with
+ * it, `outer` sums each term's own gradient times itself, but for the trend.
+ * `information` and `score` have a side for each column of the basis. */
 typedef struct {
   double value, quadratic, jitter;
   double *innovations, *densities, *gradient, *outer, *information, *score;

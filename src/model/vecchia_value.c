@@ -68,8 +68,28 @@ static void add_gradient(const Lane *lane, double multiple, double e,
   simd->downdate(side, own, lane->scaled, sums + size);
 }
 
-static void add_term(const Job *job, const Lane *lane, int t, double *sums) {
+/* Past the end, the last. */
+static int term_at(const Conditionals *terms, int visit, int ahead) {
+  visit += min_int(ahead, terms->n - 1 - visit);
+  return terms->visits ? terms->visits[visit] - 1 : visit;
+}
+
+/* Each fetch needs the one that was started a term earlier. */
+static void look_ahead(const Conditionals *terms, const Patch *patch,
+                       int visit) {
+  const int count = terms->count;
+  const int next = term_at(terms, visit, 1), later = term_at(terms, visit, 2);
+  patch_prefetch(patch, count, terms->neighbours + area(next, count));
+  patch_prefetch(patch, 1, terms->rows + next);
+  PREFETCH(terms->rows + later);
+  for (int i = 0; i < count; i += 8)
+    PREFETCH(terms->neighbours + area(later, count) + count - 1 - i);
+}
+
+static void add_term(const Job *job, const Lane *lane, int visit,
+                     double *sums) {
   const Conditionals *const terms = job->terms;
+  const int t = term_at(terms, visit, 0);
   Patch *const patch = lane->patch;
   const Simd *const simd = patch->ctx->simd;
   const int last = terms->count, padded = patch->padded, q = terms->basis.q;
@@ -81,11 +101,11 @@ static void add_term(const Job *job, const Lane *lane, int t, double *sums) {
     sums[VALUE] = NAN;
     return;
   }
-  if (t + 1 < terms->n)
-    patch_prefetch(patch, last, terms->neighbours + area(t + 1, last));
+  look_ahead(terms, patch, visit);
   simd->forward(padded, patch->l, patch->y);
   const double e = patch->y[last], pivot = patch->l[last + area(last, padded)];
-  job->out->innovations[t] = e;
+  if (job->out->innovations)
+    job->out->innovations[t] = e;
   job->out->densities[t] = -(log(pivot) + (e * e + LOG_TWO_PI) / 2);
   sums[VALUE] += multiple * job->out->densities[t];
   sums[QUADRATIC] += multiple * e * e;
@@ -110,8 +130,8 @@ static void run_terms(const void *data, int task, int lane) {
   const int end = first + min_int(job->step, job->terms->n - first);
   double *const sums = job->sums[task % job->strands];
   const unsigned state = simd_flush_denormals();
-  for (int t = first; t < end && !isnan(sums[VALUE]); t++)
-    add_term(job, job->lanes + lane, t, sums);
+  for (int visit = first; visit < end && !isnan(sums[VALUE]); visit++)
+    add_term(job, job->lanes + lane, visit, sums);
   simd_restore(state);
 }
 

@@ -73,6 +73,7 @@ test_that("a cell holds a point's nearest rows, whatever else is asked", {
 test_that("indices that point outside the rows are rejected", {
   calls <- bridge_calls()
   names(calls) <- vapply(calls, function(call) call[[1]]$name, "")
+  calls$vecchia[[4]]$visits <- seq_along(calls$vecchia[[4]]$terms)
   expect_rejected <- function(routine, path, value) {
     call <- calls[[routine]]
     call[[length(call)]][[path]][1] <- value
@@ -83,6 +84,7 @@ test_that("indices that point outside the rows are rejected", {
     expect_rejected("neighbours", "rows", value)
     expect_rejected("vecchia", "terms", value)
     expect_rejected("vecchia", "neighbours", value)
+    expect_rejected("vecchia", "visits", value)
     expect_rejected("vecchia_predict", c("tree", "order"), value)
     expect_rejected("vecchia_cells", "count", value)
   }

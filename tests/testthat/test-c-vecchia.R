@@ -18,7 +18,8 @@ test_that("the terms match dense conditionals", {
       model <- c_model(rows$x, backend = backend)
       multiples <- runif(70 - count)
       request <- vecchia_request(model, count,
-        multiples = multiples, basis = basis
+        multiples = multiples, basis = basis, final = TRUE,
+        visits = if (count > 7) sample(70 - count)
       )
       total <- c_kernel(model, rows$x) + diag(c_noise(model, rows))
       columns <- cbind(rows$y - c_mean(model, rows), rows$trend %*% basis)

@@ -28,7 +28,8 @@ static void evaluate(const Case *c, const Tree *tree) {
   earlier_neighbours(c->ctx, tree, rank, FEW, rows, COUNT, neighbours);
   report_integers("neighbours", neighbours, area(COUNT, FEW));
 
-  const Conditionals terms = {FEW, COUNT, rows, neighbours, NULL, c->basis};
+  const Conditionals terms = {FEW,  COUNT, rows,    neighbours,
+                              NULL, NULL,  c->basis};
   const size_t size = gradient_size(c->kernel, &c->rows, 0);
   const int side = outer_side(c->kernel, &c->rows);
   double innovations[FEW], densities[FEW], information[P * P], score[P];
