@@ -75,16 +75,24 @@ INLINE void squared_exponential(const Profile *p, Span t) {
   }
 }
 
+INLINE void matern_roots(const int order, Span t, int j) {
+  EACH_POINT(i) {
+    double *const value = t.value + j + i * t.ld;
+    store(value, root((2.0 * order + 1) * load_distance(value)));
+  }
+}
+
 /* Matern of order + 1/2, in a = sqrt(2 order + 1) r. */
 INLINE void matern(const int order, const Profile *p, Span t) {
   const double variance = p->variance;
+  /* Square roots are slow, so they run a step ahead. */
+  matern_roots(order, t, 0);
   for (int j = 0; j < t.m; j += WIDTH) {
     Vec decay[SIMD_POINTS];
+    if (j + WIDTH < t.m)
+      matern_roots(order, t, j + WIDTH);
     EACH_POINT(i) {
-      double *const value = t.value + j + i * t.ld;
-      const Vec a = root((2.0 * order + 1) * load_distance(value));
-      store(value, a);
-      decay[i] = -a;
+      decay[i] = -load(t.value + j + i * t.ld);
     }
     exp_negative(decay);
     EACH_POINT(i) {

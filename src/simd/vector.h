@@ -143,21 +143,23 @@ INLINE Vec power_of_two(Bits n) { return (Vec)(n << 52); }
 INLINE void exp_negative(Vec x[SIMD_POINTS]) {
   const Vec shift = splat(0x1.8p52 + BIAS);
   const Vec steps = splat(STEPS * 0x1.71547652b82fep0);
-  Vec r[SIMD_POINTS], series[SIMD_POINTS];
+  Vec r[SIMD_POINTS];
   EACH_POINT(i) {
     const Vec rounded = FMA(x[i], steps, shift);
     r[i] = FMA(x[i], steps, shift - rounded);
     r[i] = where_less(splat(EXP_FLOOR), x[i], r[i]);
     x[i] = where_less(splat(EXP_FLOOR), x[i], power_of_two((Bits)rounded));
-    series[i] = splat(TERMS[DEGREE]);
   }
-  UNROLL
-  for (int k = DEGREE - 1; k >= 0; k--)
-    EACH_POINT(i) {
-      series[i] = FMA(series[i], r[i], splat(TERMS[k]));
-    }
+  /* Two terms a step, which halves each chain. */
   EACH_POINT(i) {
-    x[i] *= series[i];
+    const Vec square = r[i] * r[i];
+    Vec series = FMA(r[i], splat(TERMS[DEGREE]), splat(TERMS[DEGREE - 1]));
+    UNROLL
+    for (int k = DEGREE - 2; k > 0; k -= 2) {
+      series =
+          FMA(series, square, FMA(r[i], splat(TERMS[k]), splat(TERMS[k - 1])));
+    }
+    x[i] *= FMA(series, r[i], splat(TERMS[0]));
   }
 }
 
