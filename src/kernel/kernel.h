@@ -91,6 +91,7 @@ typedef struct {
   NodeTile *nodes;
   double *derivatives, *spare;
   int ld, capacity, for_adjoint;
+  int is_strip; /* see simd.h; the knots' derivatives are then not wanted */
   Points rows;
   int first_knot, n_knots;
 } KernelTile;

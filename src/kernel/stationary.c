@@ -87,6 +87,11 @@ static Pairs pairs_at(const KernelTile *tile, const KernelNode *node,
 
 static double *shifted(double *p, size_t by) { return p ? p + by : NULL; }
 
+/* Whether the leaf can pass over the part of a strip above its diagonal. */
+static int takes_strip(const KernelTile *tile, const KernelNode *node) {
+  return tile->is_strip && node->type < KERNEL_RQ && !node->caps;
+}
+
 static void fill(const KernelTile *tile, const KernelNode *node,
                  NodeTile *work) {
   const double *const theta = tile->kernel->parameters + node->first;
@@ -94,8 +99,11 @@ static void fill(const KernelTile *tile, const KernelNode *node,
       node->type <= KERNEL_RQ ? (ProfileType)node->type : PROFILE_SE, theta[0],
       node->type == KERNEL_RQ ? theta[shape_index(node)] : 0};
   for (int row = 0; row < tile->rows.n; row += SIMD_POINTS) {
-    const Pairs pairs = pairs_at(tile, node, work, row);
-    const size_t at = area(row, tile->ld);
+    const int above = takes_strip(tile, node) ? row & -tile->simd->width : 0;
+    const size_t at = area(row, tile->ld) + (size_t)above;
+    Pairs pairs = pairs_at(tile, node, work, row);
+    pairs.z += above;
+    pairs.m -= above;
     const Span span = {pairs.m, tile->ld, work->value + at,
                        shifted(work->slope, at), shifted(work->shape, at)};
     tile->simd->distances(&pairs, span.value);
@@ -144,6 +152,12 @@ static int pull_near(const KernelTile *tile, const KernelNode *node,
 
 static void adjoint(const KernelTile *tile, const KernelNode *node,
                     NodeTile *work) {
+  if (takes_strip(tile, node)) {
+    const Pairs pairs = pairs_at(tile, node, work, 0);
+    const Pull pull = pull_at(tile, work, 0);
+    tile->simd->pull_strip(&pairs, tile->rows.n, &pull);
+    return;
+  }
   for (int first = 0; first < tile->rows.n; first += SIMD_NEAR_ROWS) {
     const int count = min_int(SIMD_NEAR_ROWS, tile->rows.n - first);
     if (pull_near(tile, node, work, first, count))

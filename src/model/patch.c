@@ -87,6 +87,8 @@ Patch *patch_new(const Context *ctx, const Kernel *kernel, const Source *source,
     patch->strips[s] = for_adjoint ? kernel_tile_beside(ctx, patch->strips[0],
                                                         n - s * SIMD_PAD)
                                    : patch->strips[0];
+  for (int s = 0; s < strips; s++)
+    patch->strips[s]->is_strip = 1;
   return patch;
 }
 

@@ -167,13 +167,17 @@ typedef struct {
   /* Copies z, with (i, c) at z[i + c * ld], to x[c + i * d]. n is rounded up to
    * a multiple of SIMD_POINTS. */
   void (*transpose)(int n, int d, const double *z, ptrdiff_t ld, double *x);
-  /* For a strip of SIMD_PAD columns, whose length n is a multiple of that. The
-   * first copies it. The second makes it a b' + b a', halved in its top square.
-   */
+  /* A strip is SIMD_PAD columns of a symmetric matrix, from the diagonal down;
+   * its length n is a multiple of SIMD_PAD. Of its top square, only blocks on
+   * or under the diagonal count: their side is the width or SIMD_POINTS,
+   * whichever is more. seed_strip() makes it a b' + b a', halved in the blocks
+   * on the diagonal and zero above them. */
   void (*copy_strip)(int n, const double *from, ptrdiff_t ld_from, double *to,
                      ptrdiff_t ld);
   void (*seed_strip)(int n, const double *a, const double *b, double *g,
                      ptrdiff_t ld);
+  /* pull() for a strip's `rows`, which are its first knots; no dz or caps. */
+  void (*pull_strip)(const Pairs *pairs, int rows, const Pull *at);
 } Simd;
 
 const Simd *simd_base(void);

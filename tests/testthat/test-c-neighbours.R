@@ -35,6 +35,24 @@ test_that("each row gets its nearest rows of lower rank, nearest first", {
   }
 })
 
+test_that("trees of every depth find the nearest, across far clusters", {
+  set.seed(4)
+  for (backend in sgp_backends()) {
+    for (n in c(60, 100, 200, 400, 1000, 5000)) {
+      x <- c_rows(n, 2)$x * 10^sample(c(-6, 0, 3), n, TRUE) + 1e4 * (1:n %% 2)
+      model <- c_model(x, backend = backend)
+      rows <- unique(round(seq(41, n, length.out = 15)))
+      request <- near_request(model, c(1, 1),
+        rank = 1:n, rows = as.integer(rows), count = 40
+      )
+      nearest <- vapply(rows, function(i) {
+        order(squared_distances(x[seq_len(i - 1), ], x[i, ], 1))[1:40]
+      }, integer(40))
+      expect_identical(.Call(C_neighbours, model, request), nearest)
+    }
+  }
+})
+
 test_that("searches cope with ties, no metric and numbers that overflow", {
   set.seed(2)
   n <- 20000L

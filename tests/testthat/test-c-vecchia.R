@@ -71,6 +71,40 @@ test_that("the gradient matches finite differences for every leaf", {
   }
 })
 
+test_that("strips of every length give the gradient, near and far", {
+  set.seed(9)
+  rows <- c_rows(45, 5)
+  rows$x[41:45, ] <- 1e6 + rows$x[41:45, ]
+  rows$x[, 1] <- 1e8 + rows$x[, 1]
+  for (backend in sgp_backends()) {
+    for (type in 0:3) {
+      model <- c_model(rows$x,
+        backend = backend, program = list(c(type, 0L, 5L, 0:4)),
+        parameters = runif(6, 0.7, 2)
+      )
+      request <- vecchia_request(model, c(2, 12, 19, 31)[type + 1])
+      fit <- function(at) .Call(C_vecchia, at, rows, request)
+      expect_c_gradient(fit(model)$gradient, function(at) fit(at)$value, model)
+    }
+  }
+})
+
+test_that("a few terms, whose rows are not packed, are as they are in all", {
+  set.seed(10)
+  rows <- c_rows(400, 3)
+  model <- c_model(rows$x)
+  all <- few <- vecchia_request(model, 9, multiples = 0 + (1:391 > 388))
+  few$terms <- all$terms[389:391]
+  few$neighbours <- all$neighbours[, 389:391]
+  few$multiples <- NULL
+  parts <- c("value", "gradient", "outer")
+  expect_equal(
+    .Call(C_vecchia, model, rows, few)[parts],
+    .Call(C_vecchia, model, rows, all)[parts],
+    tolerance = 1e-13
+  )
+})
+
 test_that("repeated rows without noise get jitter, and overflow gives NULL", {
   set.seed(3)
   rows <- c_rows(600, 2)
