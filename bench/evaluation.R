@@ -11,14 +11,17 @@ at_start <- sgp_control(maxit = 0)
 start <- sgp_objective(
   sgp_fit(y ~ ., train, knots = 200, prior = FALSE, control = at_start)
 )
-plain <- base_titsias(start$par, x, train$y)
+base_seconds <- seconds(plain <- base_titsias(start$par, x, train$y))
 stopifnot(
   all.equal(-plain$value, start$fn(start$par), check.names = FALSE),
   all.equal(-plain$gradient, unname(start$gr(start$par)), tolerance = 1e-6)
 )
 
 # Executed flops, where Titsias's passes are folded: docs/derivations.md.
-few <- train[seq_len(min(n, 4000)), ]
+exact_case <- function(rows) {
+  few <- head(train, rows)
+  list(evaluation(few, method = "exact"), nrow(few)^3)
+}
 peak <- peak_job()
 cases <- list(
   "peak" = list(peak, peak()),
@@ -29,9 +32,6 @@ cases <- list(
   "  Matern 5/2" = list(
     evaluation(train, knots = 200, kernel = kernel_matern()), 3 * n * 200^2
   ),
-  "  base R" = list(
-    function() base_titsias(start$par, x, train$y), 3 * n * 200^2
-  ),
   "Titsias, m = 500" = list(evaluation(train, knots = 500), 3 * n * 500^2),
   "FIC, m = 200" = list(
     evaluation(train, knots = 200, method = "fic"), 7 * n * 200^2
@@ -39,9 +39,12 @@ cases <- list(
   "FIC, m = 500" = list(
     evaluation(train, knots = 500, method = "fic"), 7 * n * 500^2
   ),
-  "Exact, n = 4,000" = list(evaluation(few, method = "exact"), nrow(few)^3)
+  "Exact, n = 2,000" = exact_case(2000),
+  "Exact, n = 4,000" = exact_case(4000)
 )
-times <- race(lapply(cases, `[[`, 1))
+# Base R takes seconds a round, so it has one: the check above.
+times <- lapply(race(lapply(cases, `[[`, 1), rounds = 9), c, base_seconds)
+cases[["Titsias, m = 200, in base R"]] <- cases[["Titsias, m = 200"]]
 rates <- lapply(times, function(time) vapply(cases, `[[`, 0, 2) / time / 1e9)
 for (kind in names(times)) {
   report(paste("Value and gradient, at each job's", kind), data.frame(

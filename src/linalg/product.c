@@ -6,7 +6,8 @@
 
 /* Cache blocks: ROWS by DEPTH of a stays in L2 while a few columns of b stay
  * in L1. A task is at most TASK_ROWS by COLUMNS of c. */
-enum { ROWS = 96, DEPTH = 512, COLUMNS = 240, TASK_ROWS = 768, BLAS_STEP = 96 };
+enum { ROWS = 96, DEPTH = 512, COLUMNS = 240, TASK_ROWS = 768 };
+enum { TILE_DEPTH = 96, BLAS_STEP = 96 };
 
 /* A transposed b that spans more doubles than this is worth packing. */
 enum { SCATTERED = 1 << 16 };
@@ -145,8 +146,11 @@ static void multiply_packed(const Context *ctx, int lane, const Product *p,
                             Region r) {
   const Simd *const simd = ctx->simd;
   double *const left = ctx->scratch[lane];
-  /* One deep part writes c once; of several, shallow ones cache better. */
-  const int parts = p->k <= DEPTH ? 1 : count_blocks(p->k, DEPTH / 2);
+  /* One deep part writes c once; of several, shallow ones cache better. A tile
+   * that is read in place takes a cache line or two for each step. */
+  const int parts = p->a.in_place   ? max_int(1, count_blocks(p->k, TILE_DEPTH))
+                    : p->k <= DEPTH ? 1
+                                    : count_blocks(p->k, DEPTH / 2);
   const int depth = count_blocks(p->k, parts);
   for (int part = 0; part < parts; part++) {
     Region s = r;
