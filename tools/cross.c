@@ -1,5 +1,5 @@
 /* Runs each part in tools/cross/ without R, on every backend and kernel, and
- * prints the results for tools/cross.sh, which lists the parts in PARTS. */
+ * prints the results for tools/cross.sh, which lists them in CROSS_PARTS. */
 #include "cross/cross.h"
 
 #include "../src/linalg/product.h"
@@ -10,14 +10,14 @@
 #include <string.h>
 
 #define PART(name) void name(const Case *c);
-PARTS
+CROSS_PARTS
 #undef PART
 
 #define PART(name) {#name, name},
 static const struct {
   const char *name;
   void (*run)(const Case *c);
-} parts[] = {PARTS};
+} parts[] = {CROSS_PARTS};
 
 enum { POOL = 1 << 27 };
 

@@ -19,7 +19,7 @@ for file in src/*.c src/*/*.c; do
   esac
 done
 parts=$(basename -s .c tools/cross/part_*.c | xargs printf 'PART(%s) ')
-flags=(-std=c99 -fopenmp -Wall -Wextra -Werror "-DPARTS=$parts"
+flags=(-std=c99 -fopenmp -Wall -Wextra -Werror "-DCROSS_PARTS=$parts"
   -DUSE_FC_LEN_T -DSTRICT_R_HEADERS -DR_NO_REMAP
   -isystem "$(Rscript -e 'cat(R.home("include"))')")
 
