@@ -1,13 +1,15 @@
 # Rows that are exact copies of others.
 
 row_keys <- function(rows, ...) {
-  cbind(
-    rows$x, rows$y, rows$limits, rows$offset, rows$trend, rows$log_noise, ...
-  )
+  rows[intersect(
+    c("x", "y", "limits", "offset", "trend", "log_noise", ...), names(rows)
+  )]
 }
 
-# One column is enough to clear most data.
-may_repeat <- function(rows) ncol(rows$x) > 0 && anyDuplicated(rows$x[, 1]) > 0
+# How many rows repeat another's inputs but are no copy of it.
+replicate_count <- function(rows) {
+  distinct_count(row_keys(rows)) - distinct_count(rows$x)
+}
 
 # For each row, the one that stands for its copies: that of most weight,
 # whatever the rows' order.

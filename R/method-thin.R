@@ -16,7 +16,7 @@ value_order <- function(rows) {
   if (!is.unsorted(first[sorted], strictly = TRUE)) {
     return(sorted)
   }
-  key <- row_keys(rows, rows$weights)
+  key <- do.call(cbind, row_keys(rows, "weights"))
   do.call(order, lapply(seq_len(ncol(key)), function(j) key[, j]))
 }
 

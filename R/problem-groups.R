@@ -158,7 +158,7 @@ smooth_points <- function(plan, x, split) {
   own <- x[, plan$inputs, drop = FALSE]
   most <- min(most_points, nrow(x) / 3)
   first <- own[seq_len(min(nrow(x), 4 * most_points)), , drop = FALSE]
-  if (split || max(row_codes(first)) > most) {
+  if (split || distinct_count(first) > most) {
     return(NULL)
   }
   own <- distinct_points(own)

@@ -7,14 +7,14 @@
 # agree. Rounded responses do that at a few values, while many others differ.
 copied_rows <- function(problem) {
   rows <- problem$rows
-  if (!problem$family$noisy || is_remote(rows) || !may_repeat(rows) ||
-    !is.null(problem$layout[["groups"]])) {
+  if (!problem$family$noisy || is_remote(rows) ||
+    !is.null(problem$layout[["groups"]]) ||
+    distinct_count(row_keys(rows)) == problem$n) {
     return(NULL)
   }
   of <- originals(rows)
   own <- of == seq_along(of)
-  differing <- sum(repeated_rows(rows$x[own, , drop = FALSE]))
-  if (sum(own) > 2 && length(unique(rows$y[!own])) > differing) of
+  if (sum(own) > 2 && length(unique(rows$y[!own])) > replicate_count(rows)) of
 }
 
 # The same as search_model(). Maximum likelihood leaves copies out only if they

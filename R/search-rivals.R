@@ -62,7 +62,7 @@ weigh_knots <- function(problem, smooth, rough) {
 # other side would flatter whichever method remembers it.
 is_held_out <- function(rows, size = batches$least) {
   n <- row_count(rows)
-  place <- if (may_repeat(rows)) row_codes(rows$x) else seq_len(n)
+  place <- row_codes(rows$x)
   places <- unique(place)
   share <- min(1 / ladder$growth, size / n)
   place %in% utils::tail(places, ceiling(share * length(places)))

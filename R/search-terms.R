@@ -184,9 +184,9 @@ group_proposal <- function(inputs) {
 }
 
 propose_white <- function(found) {
-  rows <- found$problem$rows
-  if (found$problem$family$noisy && may_repeat(rows) &&
-    sum(repeated_rows(distinct_rows(rows)$x)) >= replicates$ties) {
+  problem <- found$problem
+  if (problem$family$noisy &&
+    replicate_count(problem$rows) >= replicates$ties) {
     trial <- new_trial(found, automatic_terms()$white)
     with_rescan(trial, found, replicates$surcharge)
   }

@@ -49,15 +49,14 @@ take_rows <- function(rows, index) {
   })
 }
 
-# Numbers the distinct rows of a matrix, in the order that they first occur.
+# Numbers the distinct rows of a matrix, in the order that they first occur. A
+# list of vectors and matrices stands for their columns side by side.
 row_codes <- function(x) {
-  codes <- 1
-  for (j in seq_len(ncol(x))) {
-    values <- unique(x[, j])
-    key <- (codes - 1) * as.double(length(values)) + match(x[, j], values)
-    codes <- if (j > 1) match(key, unique(key)) else key
-  }
-  as.integer(rep_len(codes, nrow(x)))
+  parts <- lapply(if (is.list(x)) x else list(x), function(part) {
+    if (is.double(part)) part else part + 0
+  })
+  n <- NROW(parts[[1]])
+  if (n > 0) .Call(C_row_codes, list(n = n, parts = parts)) else integer()
 }
 
 # As match(), for the rows of two matrices.
@@ -75,6 +74,8 @@ distinct_points <- function(x) {
 
 # Whether each row repeats an earlier one exactly.
 repeated_rows <- function(x) duplicated(row_codes(x))
+
+distinct_count <- function(x) max(0L, row_codes(x))
 
 bind_rows <- function(a, b) {
   if (!is.null(a$weights) || !is.null(b$weights)) {

@@ -5,6 +5,7 @@
 #define SGP_BRIDGE_H
 
 #include <Rinternals.h>
+#include <stdint.h>
 
 #include "model/likelihood.h"
 #include "model/rows.h"
@@ -96,9 +97,17 @@ void remember_process(void);
  * last one, so a call from R makes one at most. */
 Context *new_context(void);
 
+/* SplitMix64's mix, in which each bit depends on all of the argument's. */
+static inline uint64_t scrambled(uint64_t bits) {
+  bits = (bits ^ (bits >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
+  bits = (bits ^ (bits >> 27)) * UINT64_C(0x94d049bb133111eb);
+  return bits ^ (bits >> 31);
+}
+
 SEXP call_machine(void);
 SEXP call_release(void);
 SEXP call_uniform(SEXP request);
+SEXP call_row_codes(SEXP request);
 SEXP call_covariance(SEXP model, SEXP rows);
 SEXP call_predict(SEXP model, SEXP state, SEXP rows);
 SEXP call_predict_covariance(SEXP model, SEXP state, SEXP rows);

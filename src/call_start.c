@@ -15,9 +15,7 @@ SEXP call_uniform(SEXP request) {
   double *const draws = REAL(out);
   for (int i = 0; i < n; i++) {
     state += UINT64_C(0x9e3779b97f4a7c15);
-    uint64_t bits = (state ^ (state >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
-    bits = (bits ^ (bits >> 27)) * UINT64_C(0x94d049bb133111eb);
-    draws[i] = ((double)((bits ^ (bits >> 31)) >> 12) + 0.5) * 0x1p-52;
+    draws[i] = ((double)(scrambled(state) >> 12) + 0.5) * 0x1p-52;
   }
   return out;
 }

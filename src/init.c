@@ -10,6 +10,7 @@
 static const R_CallMethodDef routines[] = {ROUTINE(machine, 0),
                                            ROUTINE(release, 0),
                                            ROUTINE(uniform, 1),
+                                           ROUTINE(row_codes, 1),
                                            ROUTINE(covariance, 2),
                                            ROUTINE(predict, 3),
                                            ROUTINE(predict_covariance, 3),

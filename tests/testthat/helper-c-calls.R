@@ -90,6 +90,7 @@ bridge_calls <- function() {
   bound$history <- list(list(step = bound$slope, fall = bound$slope))
   guided <- c(bound, list(guide = c(model, bound), tempered = TRUE))
   c(c_group_calls(model, rows, state), list(
+    list(C_row_codes, list(n = 3, parts = list(c(1, 2, 1)))),
     list(C_uniform, request), list(C_covariance, model, rows),
     list(C_predict, model, state, rows),
     list(C_predict_covariance, model, state, rows),

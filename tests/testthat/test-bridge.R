@@ -66,3 +66,14 @@ test_that("unloading frees the kept memory and takes back parsnip's hook", {
   expect_gt(figures[1], 30)
   expect_identical(figures[2:3], c(1, 0))
 })
+
+test_that("rows get the codes that match() would give their values", {
+  set.seed(1)
+  x <- matrix(sample(c(0, -0, 1, 1 + 2e-16, NaN, -Inf), 6000, TRUE), ncol = 4)
+  key <- do.call(paste, lapply(1:4, function(j) match(x[, j], x)))
+  expect_identical(row_codes(x), match(key, unique(key)))
+  expect_identical(row_codes(list(x[, 1:3], x[, 4])), row_codes(x))
+  expect_identical(row_codes(cbind(c(5L, 2L, 5L))), c(1L, 2L, 1L))
+  expect_identical(row_codes(x[1:3, 0]), rep(1L, 3))
+  expect_identical(row_codes(x[0, ]), integer())
+})
