@@ -14,11 +14,11 @@ subharmonic_power <- 10
 
 # The cycle in `y` that stands highest above its part of the spectrum, along any
 # of these columns; or NULL. It has its `column` and `period`, and the log of
-# the odds against so high a peak by chance, as its `surprise`.
-strongest_cycle <- function(x, y, columns, fewest = 1) {
+# the odds against so high a peak by chance, as its `surprise`: at `least` this.
+strongest_cycle <- function(x, y, columns, fewest = 1, least = -Inf) {
   peaks <- lapply(columns, function(j) {
     peak <- spectral_peak(x[, j], y, fewest)
-    if (!is.null(peak)) c(peak, column = j)
+    if (isTRUE(peak$surprise >= least)) c(peak, column = j)
   })
   peaks <- Filter(length, peaks)
   if (length(peaks)) {

@@ -87,6 +87,12 @@ judge_term <- function(found, trial) {
   goal <- found$value + trial$price * multiple_of(problem)
   starts <- lapply(trial$starts, best_start, problem = problem)
   rival <- race(problem, starts, goal)
+  # The first term may have shortened to follow what the new one explains, and
+  # with that explained it may see more.
+  if (isTRUE(trial$rescan) && (rival$value > goal || is_short(found, trial))) {
+    start <- best_start(problem, scan_scales(problem, instead(trial)))
+    rival <- race(problem, list(start), goal, rival)
+  }
   # The gain may only be that of a longer search.
   theta <- rival$theta
   theta$values <- theta$values[-trial$added]
@@ -94,6 +100,15 @@ judge_term <- function(found, trial) {
     found$problem, theta, evaluate(found$problem, theta)
   )))
   if (rival$value > goal && outruns(rival, found, trial$price)) rival
+}
+
+# Whether the kernel changes within the spread of one of the new term's inputs.
+is_short <- function(found, trial) {
+  problem <- found$problem
+  spread <- problem$scales$spread
+  lengths <- kernel_lengths(problem$layout$table, found$theta$values, spread)
+  columns <- unlist(trial$problem$layout$table$columns[trial$added])
+  any((lengths < spread)[columns])
 }
 
 # The new term beside the others, as half of what they call noise.
@@ -166,13 +181,11 @@ propose_rough <- function(found) {
   trial
 }
 
-# The first term may have shortened to follow what the new one explains, so it
-# is scanned afresh.
+# A term that the first could imitate.
 with_rescan <- function(trial, found, surcharge) {
   trial$price <- trial$price + surcharge
-  trial$starts <- list(
-    scan_scales(trial$problem, instead(trial)), list(beside(trial, found))
-  )
+  trial$starts <- list(list(beside(trial, found)))
+  trial$rescan <- TRUE
   trial
 }
 
@@ -211,11 +224,13 @@ propose_season <- function(found) {
   numbers <- is.na(input_factors(problem$design)) &
     is.na(attr(problem$design$inputs, "places") %||% NA)
   columns <- which(problem$scales$spread > 0 & numbers)
-  peak <- strongest_cycle(x, without_inputs(x, y), columns, seasons$cycles)
-  spare <- (peak$surprise %||% -Inf) - seasons$surprise
-  if (spare < 0) {
+  peak <- strongest_cycle(
+    x, without_inputs(x, y), columns, seasons$cycles, seasons$surprise
+  )
+  if (is.null(peak)) {
     return(NULL)
   }
+  spare <- peak$surprise - seasons$surprise
   term <- automatic_terms()$periodic
   term$columns <- unname(problem$design$inputs[peak$column])
   trial <- new_trial(found, term)
