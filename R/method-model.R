@@ -17,7 +17,8 @@
 #   predict(model, state, request), covariance(model, state, x)
 #                             of the Gaussian process, without the trend
 #   trend(model, state, rows, basis, sums)    see trend_uncertainty()
-#   leave_out(model, state, rows)    each row's latent value, given the others
+#   leave_out(model, state, rows)    each row's latent value, given the others;
+#                             and perhaps its errors' expected `squares`
 #   leverage(model, state, rows, at, class)    see leverage_of()
 #   append(model, state, added, rows)    the state with more rows
 #   bounds(model, state)      or NULL if it has none
@@ -48,6 +49,11 @@ new_method <- function(..., base = NULL) {
 # A function of sums over the rows needs none of them at hand.
 is_additive <- function(method) {
   method$shardable && !method$iterative && !method$blocks
+}
+
+# One factorisation of the responses' whole covariance.
+is_dense <- function(method) {
+  !any(unlist(method[c("knots", "local", "iterative", "blocks")]))
 }
 
 # One pass of a filter over the responses themselves.

@@ -80,11 +80,9 @@ new_packing <- function(problem, theta, move, steps) {
 # which makes the limit a bound that it can slide along. NULL for any other.
 rounding_noise <- function(problem, theta) {
   at <- problem$layout$noise
-  dense <- !any(
-    unlist(problem$method[c("knots", "local", "iterative", "blocks")])
-  )
   heading <- theta$values[at] < 100 * no_noise * problem$scales$noise
-  if (dense && isTRUE(heading) && all(problem$free[c(1, at)])) {
+  if (is_dense(problem$method) && isTRUE(heading) &&
+    all(problem$free[c(1, at)])) {
     1.2 * max(problem$n, 64) * .Machine$double.eps * theta$values[[1]]
   }
 }

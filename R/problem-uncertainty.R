@@ -14,8 +14,7 @@
 # seconds; but never on very few rows, or for a season, whose error grows.
 has_few_rows <- function(problem) {
   count <- sum(is_searched(problem))
-  seasonal <- any(problem$layout$table$role == "period")
-  problem$n <= min(exact_rows, if (!seasonal) max(500, 100 * count))
+  problem$n <= min(exact_rows, if (!has_period(problem)) max(500, 100 * count))
 }
 
 estimate_uncertainty <- function(problem, theta, state) {
@@ -91,6 +90,12 @@ optimism_factor <- function(count, n) 1 + optimism * count / n
 # The delta method, by forward differences of this many of the search's steps.
 nudge <- 1e-3
 
+# On more rows than this, the Hessian is close to the average information. That
+# has only half of a period's.
+averaged_rows <- 600
+
+has_period <- function(problem) any(problem$layout$table$role == "period")
+
 hyper_uncertainty <- function(problem, theta, state) {
   problem$free[problem$layout$trend] <- FALSE
   if (!any(problem$free)) {
@@ -98,35 +103,79 @@ hyper_uncertainty <- function(problem, theta, state) {
   }
   packing <- unit_packing(problem, theta)
   size <- packing$size
-  at <- function(j) packing$unpack(nudge * (seq_len(size) == j))
-  visit <- function(theta) {
+  thetas <- lapply(0:size, function(j) {
+    packing$unpack(nudge * (seq_len(size) == j))
+  })
+  prior <- problem$prior$root[, problem$free, drop = FALSE] %*% packing$map
+  prior <- crossprod(prior)
+  averaged <- problem$n > averaged_rows && !has_period(problem)
+  changes <- if (averaged && is_dense(problem$method)) {
+    linear_changes(problem, thetas, state, prior)
+  } else {
+    differenced_changes(problem, thetas, state, packing)
+  }
+  if (is.null(changes)) {
+    return(NULL)
+  }
+  root <- posterior_root(changes$hessian, prior)
+  nudges <- Map(function(theta, alpha) {
+    list(values = theta$values, alpha = alpha)
+  }, thetas[-1], changes$alphas)
+  list(
+    hyper = list(nudges = nudges, root = root / nudge),
+    widening = optimism_factor(size, problem$n),
+    df = if (!problem$method$iterative) {
+      max(2, 2 / sum((changes$widths %*% root)^2))
+    }
+  )
+}
+
+# From the first of these thetas to each of the others: the `alphas` there, the
+# `hessian` of the negative log posterior, and the slopes of the log `widths`.
+differenced_changes <- function(problem, thetas, state, packing) {
+  # A nudge changes an inner objective by about its square.
+  problem$mode_tolerance <- nudge^2 / 10
+  points <- lapply(thetas, function(theta) {
     near <- evaluate(problem, theta, TRUE, TRUE, state[["mode"]])
     if (!is.null(near)) {
       list(
-        slope = packing$pull_back(near$gradient),
-        width = log_width(problem, theta, near),
-        nudge = list(values = theta$values, alpha = near$alpha)
+        slope = packing$pull_back(near$gradient), alpha = near$alpha,
+        width = log_width(problem, theta, near)
       )
     }
-  }
-  points <- lapply(0:size, function(j) visit(at(j)))
+  })
   if (any(lengths(points) == 0)) {
     return(NULL)
   }
   change <- function(part) {
-    values <- matrix(unlist(lapply(points, `[[`, part)), ncol = size + 1)
+    values <- matrix(unlist(lapply(points, `[[`, part)), ncol = length(points))
     (values[, -1, drop = FALSE] - values[, 1]) / nudge
   }
-  prior <- problem$prior$root[, problem$free, drop = FALSE] %*% packing$map
-  root <- posterior_root(-change("slope"), crossprod(prior))
   list(
-    hyper = list(
-      nudges = lapply(points[-1], `[[`, "nudge"), root = root / nudge
-    ),
-    widening = optimism_factor(size, problem$n),
-    df = if (!problem$method$iterative) {
-      max(2, 2 / sum((change("width") %*% root)^2))
-    }
+    alphas = lapply(points[-1], `[[`, "alpha"), hessian = -change("slope"),
+    widths = change("width")
+  )
+}
+
+# The same with no further factorisation, from the changes in C alpha.
+linear_changes <- function(problem, thetas, state, prior) {
+  state <- state %||% evaluate(problem, thetas[[1]], posterior = TRUE)
+  if (is.null(state)) {
+    return(NULL)
+  }
+  rows <- problem$rows
+  products <- vapply(thetas, function(theta) {
+    model <- model_at(problem, theta)
+    c(predict_latent(model, state, rows$x, FALSE)$mean) +
+      noise_variance(model, rows) * state$alpha
+  }, rows$y)
+  moves <- products[, -1, drop = FALSE] - products[, 1]
+  half <- crossprod(state$root, moves)
+  alphas <- state$alpha - state$root %*% half
+  list(
+    alphas = lapply(seq_len(ncol(alphas)), function(j) alphas[, j]),
+    hessian = crossprod(half / nudge) / 2 + prior,
+    widths = crossprod(state$alpha, moves) / nudge / problem$n
   )
 }
 
