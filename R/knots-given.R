@@ -61,8 +61,15 @@ climb_knots <- function(problem, theta, move) {
   judge_knots(problem, follow_batches(problem, theta, move, steps))$theta
 }
 
-# The values alone, until steps gain less than this.
+# The values alone, until steps gain less than this. Where they are dear, a
+# batch lends its curvature.
 hold_knots <- function(problem, theta, gain = 1 / 2) {
+  m <- nrow(theta$knots)
+  if (uses_batches(problem, m) && !is_cheap(problem, m)) {
+    batch <- rung_of(problem, theta, batch_rows(m))
+    problem <- with_curvature(problem, batch, theta)
+    gain <- slight_gain
+  }
   tolerance <- problem$control$tolerance %||% (gain / problem$n)
   optimise(problem, theta, tolerance = tolerance)
 }

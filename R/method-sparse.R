@@ -17,7 +17,10 @@ sparse_method <- function(name, title, products) {
     trend = sparse_trend,
     leave_out = function(model, state, rows) {
       at <- predict_parts(model, state, rows)
-      cavity(rows$y, at$mean, at$spread, at$residual, at$noise)
+      c(
+        cavity(rows$y, at$mean, at$spread, at$residual, at$noise),
+        list(squares = (rows$y - at$mean)^2 + at$spread + at$residual)
+      )
     },
     leverage = function(model, state, rows, at, class) {
       parts <- predict_parts(model, state, take_rows(rows, at))

@@ -3,6 +3,23 @@
 # Hall, Hall and Hausman 1974), and the last few steps correct it as in BFGS.
 # A problem may bring its rows' `curvature` instead: see with_curvature().
 
+# The `upper` rung with the `lower` one's curvature, scaled to its rows.
+# Newton's steps then take a few passes where a fresh search takes dozens.
+with_curvature <- function(upper, lower, theta) {
+  if (upper$control$maxit == 0 || !any(upper$free)) {
+    return(upper)
+  }
+  steps <- list(values = rep(1, length(theta$values)))
+  lower$prior <- NULL
+  own <- differenced_curvature(lower, new_packing(upper, theta, NULL, steps))
+  if (!is.null(own)) {
+    parts <- eigen((own + t(own)) / 2, symmetric = TRUE)
+    sizes <- abs(parts$values) * upper$n / lower$n
+    upper$curvature <- parts$vectors %*% (sizes * t(parts$vectors))
+  }
+  upper
+}
+
 scores_at <- function(problem, theta, state) {
   guide <- problem[["guide"]]
   if (is.null(guide)) state else evaluate(guide, theta, TRUE)
@@ -25,7 +42,7 @@ follow_scores <- function(problem, theta, state, maxit, rule) {
   note_step(problem, theta, state$value)
   scores <- scores_at(problem, theta, state)
   # A method's own curvature is exact for the trend.
-  exact <- linear & is.null(problem[["guide"]])
+  exact <- linear & is.null(problem[["guide"]] %||% problem[["curvature"]])
   for (step in 0:maxit) {
     slope <- packing$pull_back(state$gradient)
     curvature <- score_curvature(problem, packing, scores)

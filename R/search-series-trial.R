@@ -59,7 +59,11 @@ climb_series <- function(trial) {
   lower <- series_sample(problem, trial$size)
   rungs <- ceiling(problem$n / series_ladder$growth^(10:1))
   for (size in c(rungs[rungs > 2 * lower$n], problem$n[lower$n < problem$n])) {
-    upper <- with_curvature(series_sample(problem, size), lower, result$theta)
+    upper <- series_sample(problem, size)
+    # The latest rows say little of a trend that is not integrated out.
+    if (!any(upper$free[upper$layout$trend])) {
+      upper <- with_curvature(upper, lower, result$theta)
+    }
     tolerance <- series_tolerance(upper)
     result <- optimise(upper, result$theta, tolerance = tolerance)
     lower <- upper
@@ -67,25 +71,6 @@ climb_series <- function(trial) {
   result$theta <- with_best_trend(problem, result$theta)
   result$path <- tracked_path(problem$tracker)
   list(problem = problem, result = result)
-}
-
-# The `upper` rung with the `lower` one's curvature, scaled to its rows.
-# Newton's steps then take a few passes where a fresh search takes dozens.
-with_curvature <- function(upper, lower, theta) {
-  # The latest rows say little of a trend that is not integrated out.
-  if (upper$control$maxit == 0 || !any(upper$free) ||
-    any(upper$free[upper$layout$trend])) {
-    return(upper)
-  }
-  steps <- list(values = rep(1, length(theta$values)))
-  lower$prior <- NULL
-  own <- differenced_curvature(lower, new_packing(upper, theta, NULL, steps))
-  if (!is.null(own)) {
-    parts <- eigen((own + t(own)) / 2, symmetric = TRUE)
-    sizes <- abs(parts$values) * upper$n / lower$n
-    upper$curvature <- parts$vectors %*% (sizes * t(parts$vectors))
-  }
-  upper
 }
 
 # The trend's posterior mean, where it was integrated out.

@@ -37,17 +37,18 @@ is_open_to_spread <- function(problem, result) {
 search_spread <- function(found) {
   problem <- found$problem
   named <- problem$settings[["spread"]]
+  delayedAssign("latent", leave_out(problem, found$result$theta, found$state))
   spread <- if (!can_spread(problem)) {
     NULL
   } else if (!is.null(named)) {
-    named_spread(found, names(named$start))
+    named_spread(problem, latent$mean, names(named$start))
   } else if (is_open_to_spread(problem, found$result)) {
-    choose_spread(found)
+    choose_spread(found, latent)
   }
   if (is.null(named) && length(spread) == 0) {
     return(found)
   }
-  varied <- follow_spread(found, spread)
+  varied <- follow_spread(found, spread, latent)
   better <- varied$state$value > found$state$value
   if (!is.null(named) || better) varied else found
 }
@@ -79,16 +80,15 @@ spread_candidates <- function(problem, rows, fitted) {
   })
 }
 
-named_spread <- function(found, names) {
-  problem <- found$problem
-  fitted <- leave_out(problem, found$result$theta, found$state)$mean
+named_spread <- function(problem, fitted, names) {
   terms <- spread_candidates(problem, problem$rows, fitted)
   places <- vapply(terms, function(term) match(term$names[1], names), 0L)
   terms[order(places, na.last = NA)]
 }
 
 # Adds the term that gains most over Akaike's price, while any is beyond chance.
-choose_spread <- function(found) {
+# All the rows' left-out values, `whole`, are found only if they are used.
+choose_spread <- function(found, whole) {
   problem <- found$problem
   if (problem$method$local && !hints_at_spread(found)) {
     return(NULL)
@@ -97,7 +97,11 @@ choose_spread <- function(found) {
     problem <- thin_subset(problem, found$result$theta, spreads$rows)
   }
   rows <- problem$rows
-  latent <- leave_out(problem, found$result$theta, found$state)
+  latent <- if (problem$n < found$problem$n) {
+    leave_out(problem, found$result$theta, found$state)
+  } else {
+    whole
+  }
   errors <- left_out_errors(rows, latent)
   terms <- spread_candidates(found$problem, rows, latent$mean)
   best <- scale_fit(errors, matrix(1, row_count(rows)), 0)
@@ -112,7 +116,8 @@ choose_spread <- function(found) {
     chosen <- c(chosen, terms[at])
     terms <- Filter(function(term) term$label != terms[[at]]$label, terms)
   }
-  if (length(chosen) && !has_wild_rows(found, chosen, best$coefficients)) {
+  if (length(chosen) &&
+    !has_wild_rows(found$problem$rows, whole, chosen, best$coefficients)) {
     structure(chosen, start = best$coefficients)
   }
 }
@@ -139,9 +144,8 @@ left_out_errors <- function(rows, latent) {
 
 # Whether rows that are gross outliers even so make most of the error. Normal
 # noise would bend to them, and hide them from the warning that they need.
-has_wild_rows <- function(found, spread, coefficients) {
-  latent <- leave_out(found$problem, found$result$theta, found$state)
-  rows <- with_spread(found$problem$rows, spread, latent$mean)
+has_wild_rows <- function(rows, latent, spread, coefficients) {
+  rows <- with_spread(rows, spread, latent$mean)
   errors <- left_out_errors(rows, latent)
   noise <- errors$noise * exp(drop(cbind(1, rows$log_noise) %*% coefficients))
   squares <- errors$squares / (noise + errors$variance)
@@ -166,7 +170,7 @@ try_spread <- function(term, errors, best, rows, fitted) {
 # The errors' log density with the noise moved by `change`, and each one's score
 # and information for that. They are taken to be t, so that no outlier decides.
 scale_terms <- function(errors, change) {
-  df <- spreads$df
+  df <- errors[["df"]] %||% spreads$df
   noise <- errors$noise * exp(change)
   total <- noise + errors$variance
   z <- errors$squares / total
@@ -200,10 +204,10 @@ scale_fit <- function(errors, x, coefficients) {
   list(x = x, coefficients = coefficients, at = at)
 }
 
-# The problem with these terms, placed on the constant noise's fit at `theta`.
-spread_problem <- function(plain, spread, theta, state) {
+# The problem with these terms, placed on the constant noise's `latent` values.
+spread_problem <- function(plain, spread, latent) {
   problem <- plain
-  fitted <- if (follows_fitted(spread)) leave_out(plain, theta, state)$mean
+  fitted <- if (follows_fitted(spread)) latent$mean
   spread <- lapply(spread, function(term) {
     source <- term[intersect(c("label", "column", "coded"), names(term))]
     spread_term(source, spread_values(term, plain$rows, fitted), term$pieces)
@@ -227,10 +231,10 @@ spread_theta <- function(problem, theta) {
   theta
 }
 
-follow_spread <- function(found, spread) {
+follow_spread <- function(found, spread, latent) {
   plain <- found$problem
   result <- found$result
-  problem <- spread_problem(plain, spread, result$theta, found$state)
+  problem <- spread_problem(plain, spread, latent)
   start <- result$theta
   start$values[spread_names(spread)] <- attr(spread, "start")[-1] %||%
     problem$settings$start[spread_names(spread)]
@@ -239,7 +243,7 @@ follow_spread <- function(found, spread) {
   problem$tracker$steps <- list()
   set_stage(problem, "optimise")
   own <- if (problem$method$knots) {
-    refit_on_knots(problem, start)
+    refit_on_knots(problem, start, latent)
   } else {
     search_values(problem, NULL)
   }
@@ -248,7 +252,7 @@ follow_spread <- function(found, spread) {
     # So that the coefficients alone give this fit again.
     theta <- spread_theta(plain, own$theta)
     state <- evaluate(plain, theta, posterior = TRUE) %||% abort_overflow()
-    problem <- spread_problem(plain, spread, theta, state)
+    problem <- spread_problem(plain, spread, leave_out(plain, theta, state))
     own$theta <- spread_theta(problem, own$theta)
     problem$opening <- list(value = -Inf)
   }
@@ -261,12 +265,21 @@ follow_spread <- function(found, spread) {
 
 # The knots stay. So does the kernel that they were placed for, if a step is
 # dear: moving it would double the search and change no prediction visibly.
-refit_on_knots <- function(problem, theta) {
+refit_on_knots <- function(problem, theta, latent) {
   if (is_cheap(problem, nrow(theta$knots))) {
     return(optimise(problem, theta))
   }
   problem$free[problem$layout$kernel] <- FALSE
-  rough_fit(problem, theta)
+  at <- c(problem$layout$noise, problem$layout$log_noise)
+  if (!is.null(latent[["squares"]]) && all(is.na(problem$given[at]))) {
+    # The best noise for the posterior as it stands, with what the knots miss.
+    errors <- left_out_errors(problem$rows, latent)
+    errors[c("squares", "variance", "df")] <- list(latent$squares, 0, normal_df)
+    x <- cbind(1, problem$rows$log_noise)
+    best <- scale_fit(errors, x, c(0, theta$values[at[-1]]))$coefficients
+    theta$values[at] <- c(theta$values[at[1]] * exp(best[1]), best[-1])
+  }
+  hold_knots(problem, theta, slight_gain)
 }
 
 # An earlier search's path, and then the tracker's.
