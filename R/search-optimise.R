@@ -47,6 +47,9 @@ louder_start <- function(problem, theta, state, scored) {
   }
 }
 
+# optim()'s code for a line search that finds nothing higher.
+failed_search <- 52
+
 # A failed line search may only mean stale curvature, so this starts afresh
 # while that gains.
 follow_optim <- function(problem, theta, move, first, maxit, rule) {
@@ -57,7 +60,8 @@ follow_optim <- function(problem, theta, move, first, maxit, rule) {
     before <- run$best()
     code <- tryCatch(
       bounded_optim(before$par %||% numeric(packing$size), run, packing, maxit),
-      sgp_settled = function(condition) 0
+      sgp_settled = function(condition) 0,
+      sgp_level = function(condition) failed_search
     )
     best <- run$best()
     gained <- best$value - before$value > 10 * rule$tolerance * problem$n
@@ -152,8 +156,9 @@ new_run <- function(problem, packing, rule, first) {
   last <- NULL
   record <- trail <- numeric()
   highest <- -Inf
-  stop_if <- function(settled) {
-    if (settled) signalCondition(new_condition("settled", "sgp_settled"))
+  idle <- 0
+  stop_if <- function(ended, class = "sgp_settled") {
+    if (ended) signalCondition(new_condition("ended", class))
   }
   visit <- function(par) {
     if (identical(par, last$par)) {
@@ -171,7 +176,9 @@ new_run <- function(problem, packing, rule, first) {
       last$fn <<- (first$value - state$value) / problem$n
       last$gr <<- -packing$pull_back(state$gradient) / problem$n
     }
-    if (merit(state) > best$value) {
+    fall <- (best$value - merit(state)) / problem$n
+    idle <<- (idle + 1) * (fall >= 0 && fall < rule$tolerance)
+    if (fall < 0) {
       best <<- c(new_candidate(problem, theta, state), list(par = par))
       record <<- c(record, best$value / problem$n)
       note_step(problem, theta, state$value)
@@ -185,6 +192,8 @@ new_run <- function(problem, packing, rule, first) {
     highest <<- max(highest, state$value)
     # A new high that the charge puts well below the best is no true summit.
     stop_if(identical(state$value, highest) && merit(state) < best$value - 3)
+    # A line search among values that are all but equal would go on for dozens.
+    stop_if(idle > 1, "sgp_level")
     last
   }
   list(
