@@ -117,12 +117,16 @@ first_round <- function(problem, most, knots) {
     }
     m <- next_count(m, most)
   }
-  grow_knots(problem, NULL, c(enough, m)[1], knots)
+  m <- c(enough, m)[1]
+  placed <- problem[["placed"]]
+  if (NROW(placed$knots) == m) {
+    return(new_round(problem, placed, placed$knots, knots))
+  }
+  grow_knots(problem, NULL, m, knots)
 }
 
-# One round: what judge_knots() says of the fit with m knots. It is `short` if
-# the opening did clearly better, and then the opening's starts compete again,
-# since too few knots invite an optimum that calls everything noise.
+# After a short round the opening's starts compete again, since too few knots
+# invite an optimum that calls everything noise.
 grow_knots <- function(problem, current, m, knots) {
   thetas <- c(
     if (!isFALSE(current$short)) problem$opening$thetas,
@@ -131,11 +135,18 @@ grow_knots <- function(problem, current, m, knots) {
   start <- start_knots(problem, thetas, m, afresh = m == knots$distinct)
   move <- if (m < knots$distinct) moving_knots(problem, start)
   placed <- place_knots(problem, start, move, batches$judge)
+  new_round(problem, placed, start$knots, knots)
+}
+
+# What judge_knots() says of the `placed` theta. It is `short` if the opening
+# did clearly better.
+new_round <- function(problem, placed, initial, knots) {
+  m <- nrow(initial)
   round <- judge_knots(problem, placed)
   note_step(round$rung, round$theta, round$value * round$rung$n, record = TRUE)
   short <- lacks_knots(problem, round$theta, round$value)
   c(round, list(
-    m = m, initial = start$knots, short = short,
+    m = m, initial = initial, short = short,
     complete = any(
       m == knots$distinct, is_noiseless(problem, round$theta),
       !short && round$missed < negligible(problem, m, knots)

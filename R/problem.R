@@ -15,6 +15,7 @@
 #   design, settings   what it was made from
 #   shuffle, size, multiple   see method-thin.R
 #   opening      what the search's first rung found: see opening_of()
+#   placed       a theta with knots that weigh_knots() has placed already
 
 new_problem <- function(rows, reference, design, settings) {
   n <- if (is_remote(rows)) rows$n else row_count(rows)

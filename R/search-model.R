@@ -5,6 +5,7 @@
 search_model <- function(problem) {
   problem$shuffle <- shuffled(problem$reference)
   problem$searching <- TRUE
+  problem$mode_tolerance <- mode_tolerances[["rough"]]
   set_stage(problem, "start", recording = FALSE)
   problem <- choose_model(problem)
   knots <- if (problem$method$knots) {
@@ -22,12 +23,13 @@ search_model <- function(problem) {
     if (restart > 0) {
       set_stage(problem, "start", recording = FALSE)
       problem$opening <- opening_of(problem, open_search(problem, restart))
+      problem$placed <- NULL
     }
     search <- if (is.null(knots)) search_values else search_knots
     c(search(problem, knots), list(path = tracked_path(problem$tracker)))
   }))
   problem$plan <- result$problem[["plan"]]
-  problem$searching <- result$problem <- NULL
+  problem$searching <- problem$mode_tolerance <- result$problem <- NULL
   list(problem = problem, result = result)
 }
 
@@ -49,6 +51,7 @@ choose_model <- function(problem) {
     found$smooth$theta <- weighed$theta
     problem <- with_method(problem, weighed$method)
     problem$free_knots <- problem$method$knots
+    problem$placed <- weighed[["placed"]]
   }
   found <- found[[if (problem$method$knots) "smooth" else "rough"]]
   if (!identical(problem$kernel, found$problem$kernel)) {

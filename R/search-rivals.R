@@ -2,7 +2,8 @@
 # seen.
 
 # Each has its own candidate: knots the `smooth` one, neighbours the `rough`.
-# Returns the winning `method`, and the `theta` that knots would start from.
+# Returns the winning `method`, the `theta` that knots would start from, and the
+# knots as they were `placed`, if they were.
 # In many inputs, a few neighbours' sites are a poor guide for knots. So if
 # those win without being placed, they open `afresh` on a subset.
 weigh_knots <- function(problem, smooth, rough) {
@@ -54,7 +55,7 @@ weigh_knots <- function(problem, smooth, rough) {
   theta <- place_knots(problem, theta, seq_len(m), batches$judge)
   list(
     method = if (is_behind(theta, !dear)) "vecchia" else plain$method,
-    theta = if (dear) theta else plain$theta
+    theta = if (dear) theta else plain$theta, placed = if (!dear) theta
   )
 }
 
