@@ -172,7 +172,7 @@ check_numbers <- function(design, label, x) {
 stray_nines <- function(x) {
   nines <- c(outer(10^(2:9), c(1, 0.1, 0.01), `-`))
   is_nines <- function(x) abs(x) %in% nines
-  if (!any(is_nines(range(x)))) {
+  if (!any(is_nines(c(min(x), max(x))))) {
     return(NULL)
   }
   found <- unique(x[is_nines(x)])

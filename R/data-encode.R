@@ -74,7 +74,7 @@ encode_inputs <- function(design, frame) {
 }
 
 check_finite <- function(x, label, frame) {
-  if (is.double(x) && any(is.infinite(x))) {
+  if (is.double(x) && !is.finite(sum(unclass(x))) && any(is.infinite(x))) {
     abort(
       "`", shown_label(label), "` has an infinite value, in row ",
       row.names(frame)[(which(is.infinite(x))[1] - 1) %% NROW(x) + 1],

@@ -14,7 +14,9 @@ outliers <- function(fit, problem, result, state) {
   z <- state[["scatter"]] %||% row_errors(fit, problem, result$theta, state)
   # On few rows no error can be much over the root of their number.
   least <- min(4, 0.8 * sqrt(length(z)))
-  gross <- which(abs(z) > max(least, gross_deviations * stats::mad(z, 0)))
+  free_temporaries(length(z))
+  usual <- stats::mad(z[thinned(length(z), heavy_rows / 5)], 0)
+  gross <- which(abs(z) > max(least, gross_deviations * usual))
   # Over one row in twenty is a heavy tail, and no matter of a few rows.
   few <- length(gross) <= max(2, length(z) / 20)
   if (!few || sum(z[gross]^2) <= sum(z^2) / 2) {
@@ -49,13 +51,15 @@ rows_to_a_knot <- 20
 # In deviations.
 row_errors <- function(fit, problem, theta, state) {
   rows <- problem$reference
-  noise <- noise_variance(model_of(fit), rows)
+  model <- model_of(fit)
   if (has_knots(fit) && problem$n > rows_to_a_knot * nrow(fit$knots)) {
-    latent <- latent_from(problem, theta, state, rows, variance = FALSE)
-    return((rows$y - latent$mean) / sqrt(noise))
+    return(by_runs(rows, function(rows) {
+      latent <- latent_from(problem, theta, state, rows, variance = FALSE)
+      (rows$y - latent$mean) / sqrt(noise_variance(model, rows))
+    }))
   }
   latent <- leave_out(with_rows(problem, rows), theta, state)
-  (rows$y - latent$mean) / sqrt(noise + latent$variance)
+  (rows$y - latent$mean) / sqrt(noise_variance(model, rows) + latent$variance)
 }
 
 # A row at a jump or a cusp is badly predicted too. An outlier is further from

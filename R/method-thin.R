@@ -13,16 +13,22 @@ with_rows <- function(problem, rows) {
 value_order <- function(rows) {
   first <- if (ncol(rows$x)) rows$x[, 1] else rows$y
   sorted <- order(first)
-  if (!is.unsorted(first[sorted], strictly = TRUE)) {
-    return(sorted)
+  codes <- row_codes(first)
+  tied <- which((tabulate(codes) > 1)[codes[sorted]])
+  if (length(tied)) {
+    key <- take_rows(row_keys(rows, "weights"), sorted[tied])
+    sorted[tied] <- sorted[tied][column_order(do.call(cbind, key))]
   }
-  key <- do.call(cbind, row_keys(rows, "weights"))
-  do.call(order, lapply(seq_len(ncol(key)), function(j) key[, j]))
+  sorted
 }
 
 # A random order of the rows, by their values and not their positions.
 shuffled <- function(rows) {
-  value_order(rows)[order(private_uniform(row_count(rows), stream = 11))]
+  n <- row_count(rows)
+  free_temporaries(n)
+  sorted <- value_order(rows)
+  free_temporaries(n)
+  sorted[order(private_uniform(n, stream = 11))]
 }
 
 shuffle_of <- function(problem) {

@@ -50,8 +50,9 @@ row_scales <- function(problem, fixed) {
 
 input_scales <- function(x, levels = NULL) {
   columns <- vapply(seq_len(ncol(x)), function(j) {
+    free_temporaries(nrow(x))
     column <- x[, j]
-    ends <- range(column)
+    ends <- c(min(column), max(column))
     # A rare indicator's deviation is far below the distance that matters.
     binary <- all(column == ends[1] | column == ends[2])
     relative <- if (binary) 0.5 else bulk_sd((column - ends[1]) / diff(ends))
@@ -59,6 +60,7 @@ input_scales <- function(x, levels = NULL) {
     # What differs only by rounding is constant.
     c(ends, if (diff(ends) > 8e-16 * max(abs(ends))) spread else 0)
   }, numeric(3))
+  free_temporaries(nrow(x))
   spread <- columns[3, ]
   # As that of the indicators together.
   spread[levels > 0] <- pmin(1, sqrt(as.double(levels[levels > 0])) / 2)

@@ -80,6 +80,7 @@ plain_trend <- function(problem) {
   }
   target <- family$target(rows)
   coefficients <- linear_start(rows$trend, target, given)
+  free_temporaries(length(target))
   residual <- target - drop(rows$trend %*% coefficients)
   if (!family$noisy) {
     signal <- max(mean(residual^2), family$least_signal)

@@ -4,6 +4,7 @@
 # and, if it has knots, the `initial` ones and any `selection`.
 search_model <- function(problem) {
   problem$shuffle <- shuffled(problem$reference)
+  free_temporaries(problem$n)
   problem$searching <- TRUE
   problem$mode_tolerance <- mode_tolerances[["rough"]]
   set_stage(problem, "start", recording = FALSE)

@@ -68,8 +68,11 @@ match_rows <- function(x, table) {
 # The distinct rows of a matrix, sorted.
 distinct_points <- function(x) {
   x <- x[!repeated_rows(x), , drop = FALSE]
-  columns <- lapply(seq_len(ncol(x)), function(j) x[, j])
-  x[do.call(order, columns), , drop = FALSE]
+  x[column_order(x), , drop = FALSE]
+}
+
+column_order <- function(x) {
+  do.call(order, lapply(seq_len(ncol(x)), function(j) x[, j]))
 }
 
 # Whether each row repeats an earlier one exactly.
@@ -94,4 +97,23 @@ best_of <- function(results) {
 by_class <- function(classes, each) {
   parts <- lapply(seq_len(classes), each)
   if (classes == 1) parts[[1]] else do.call(Map, c(cbind, parts))
+}
+
+# R collects garbage only when its heap is full, and then grows the heap. With
+# this many rows, temporaries would come to outweigh the data.
+heavy_rows <- 5e5
+
+# Frees the recent ones, in about a millisecond.
+free_temporaries <- function(n) {
+  if (n >= heavy_rows) gc(verbose = FALSE, full = FALSE)
+}
+
+# Joins the vectors that `each(some rows)` gives.
+by_runs <- function(rows, each) {
+  n <- row_count(rows)
+  size <- heavy_rows / 5
+  unlist(lapply(seq(0, n - 1, size), function(done) {
+    free_temporaries(n)
+    each(take_rows(rows, (done + 1):min(n, done + size)))
+  }))
 }
