@@ -192,8 +192,8 @@ new_run <- function(problem, packing, rule, first) {
     highest <<- max(highest, state$value)
     # A new high that the charge puts well below the best is no true summit.
     stop_if(identical(state$value, highest) && merit(state) < best$value - 3)
-    # A line search among values that are all but equal would go on for dozens.
-    stop_if(idle > 1, "sgp_level")
+    # A line search within an inner search's error would go on for dozens.
+    stop_if(idle > 1 && problem$method$iterative, "sgp_level")
     last
   }
   list(
