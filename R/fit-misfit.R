@@ -182,8 +182,8 @@ hidden_noise <- function(fit, problem, result, state) {
   if (fit$sigma < sd / 2 && !is_noiseless(problem, start)) {
     new_fault(
       "noise", "The noise's deviation is ", signif(fit$sigma, 2), ", where a ",
-      "fit without knots finds ", signif(sd, 2), ". FIC is known to overfit ",
-      "so when its knots are free. Use `method = \"titsias\"`."
+      "fit without knots finds ", signif(sd, 2), ". FIC overfits in this ",
+      "way when its knots are free. Use `method = \"titsias\"`."
     )
   }
 }

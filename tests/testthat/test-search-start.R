@@ -146,10 +146,10 @@ test_that("a bootstrap sample, or three of each row, covers", {
 test_that("FIC says so when its knots take up the noise", {
   data <- data.frame(year = c(time(Nile)), flow = c(Nile))
   expect_warning(
-    sgp_fit(flow ~ year, data, method = "fic", knots = 20), "\"titsias\"",
+    sgp_fit(flow ~ year, data, method = "fic", knots = 25), "\"titsias\"",
     class = "sgp_warning_noise"
   )
-  expect_silent(sgp_fit(flow ~ year, data, method = "titsias", knots = 20))
+  expect_silent(sgp_fit(flow ~ year, data, method = "titsias", knots = 25))
   expect_silent(
     sgp_fit(flow ~ year, data, method = "fic", knots = 20, fixed = "knots")
   )
