@@ -36,6 +36,9 @@ add_term <- function(kernel, term) {
 
 # For each coefficient's name, the prefix of its added term, or NA.
 added_prefixes <- function(names) {
+  if (length(names) == 0) {
+    return(logical())
+  }
   pattern <- paste0(
     "^((", paste(names(automatic_terms()), collapse = "|"),
     ")[0-9]*|shared[.].+)[.]",
