@@ -27,7 +27,7 @@ note_evaluation <- function(problem, count = 1) {
 }
 
 note_step <- function(problem, theta, value, record = NULL) {
-  free_temporaries(row_count(problem$reference))
+  free_temporaries(problem$n)
   tracker <- problem$tracker
   if (is.null(tracker)) {
     return(invisible())
