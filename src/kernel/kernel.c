@@ -207,7 +207,8 @@ const double *kernel_fill(KernelTile *tile, Points rows, int first_knot,
 }
 
 void kernel_adjoint(KernelTile *tile, double *g) {
-  for (int i = 0; i < round_up(tile->rows.n, SIMD_POINTS); i++) {
+  const int rows = tile->is_strip ? 0 : round_up(tile->rows.n, SIMD_POINTS);
+  for (int i = 0; i < rows; i++) {
     const int used = i < tile->rows.n ? tile->n_knots : 0;
     if (used < tile->ld)
       memset(g + used + area(i, tile->ld), 0,

@@ -120,7 +120,8 @@ double kernel_flops(const Kernel *kernel);
 const double *kernel_fill(KernelTile *tile, Points rows, int first_knot,
                           int n_knots);
 
-/* Takes g = dF/dK for the last fill, laid out like it; zeroes g's padding. */
+/* Takes g = dF/dK for the last fill, laid out like it. Zeroes g's padding,
+ * unless it is a strip, whose own is zero already. */
 void kernel_adjoint(KernelTile *tile, double *g);
 
 /* The same pair for the rows' own variances. */
