@@ -197,6 +197,7 @@ static void keep_nearest(Search *search) {
       most = from[i].distance > most ? from[i].distance : most;
   }
   const double scale = n / most;
+  /* Each bucket's entry is where it starts, until its rows are dealt. */
   memset(ends, 0, ((size_t)n + 2) * sizeof(int));
   for (int i = 0; i < n; i++) {
     const double place = from[i].distance * scale;
@@ -208,9 +209,9 @@ static void keep_nearest(Search *search) {
     ends[b + 1] = sum += ends[b + 1];
     last += sum < count;
   }
-  const int start = ends[last];
   for (int i = 0; i < n; i++)
     to[ends[bucket[i]]++] = from[i];
+  const int start = last > 0 ? ends[last - 1] : 0;
   insertion_sort(to + start, ends[last] - start);
   search->found = to;
   search->spare = from;

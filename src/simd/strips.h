@@ -60,11 +60,11 @@ INLINE void pull_strip_of(const int rows, Pairs p, int j, Pull at) {
   }
   for (int c = 0; c < p.d; c++, p.z += p.ldz, at.sums += SIMD_PAD) {
     const Vec z = load(p.z + j);
-    Vec sum[2];
+    Vec sum[2] = {splat(0), splat(0)};
     UNROLL
     for (int i = 0; i < rows; i++) {
-      const Vec e = z - p.z[i], t = s[i] * e;
-      sum[i % 2] = i < 2 ? t * e : FMA(t, e, sum[i % 2]);
+      const Vec e = z - p.z[i];
+      sum[i % 2] = FMA(s[i] * e, e, sum[i % 2]);
     }
     store(at.sums, load(at.sums) + (sum[0] + sum[1]));
   }
