@@ -3,8 +3,6 @@
  * The table has u and t for each of its levels. */
 #include "leaf.h"
 
-#include <string.h>
-
 /* A code's u and t, or NULL for a number. Moves on to the next column's. */
 static const double *next_entry(const KernelNode *node, int c, double code,
                                 const double **table) {
@@ -34,41 +32,80 @@ static void features(const Kernel *kernel, const KernelNode *node,
   }
 }
 
+/* How many columns from the cth are numbers, before the next with codes. */
+static int numbers_from(const KernelNode *node, int c) {
+  int end = c;
+  while (end < node->n_columns && levels_of(node, end) == 0)
+    end++;
+  return end - c;
+}
+
+/* A product on operands that are in cache, of any number of columns. */
+static void multiply(const Simd *simd, Block all) {
+  for (int j = 0; j < all.cols; j += simd->columns) {
+    Block part = all;
+    part.cols = min_int(simd->columns, all.cols - j);
+    part.b += j * all.b_col;
+    part.c += j * all.ldc;
+    simd->block(&part);
+  }
+}
+
 static void fill(const KernelTile *tile, const KernelNode *node,
                  NodeTile *work) {
   const double variance = tile->kernel->parameters[node->first];
   const double *const z = node->z + tile->first_knot;
-  for (int i = 0; i < tile->rows.n; i++) {
+  const int ldz = tile->kernel->ld, n = round_up(tile->n_knots, SIMD_PAD);
+  for (int i = 0; node->levels && i < tile->rows.n; i++) {
     double *const out = work->value + area(i, tile->ld);
     const double *const x = work->x + area(i, node->n_features);
-    const int last = node->n_features - 1, n = tile->n_knots;
-    memset(out, 0, (size_t)round_up(n, SIMD_PAD) * sizeof(double));
-    for (int j = 0; node->levels && j < n; j++)
-      out[j] = variance * (x[last] + z[j + area(last, tile->kernel->ld)]);
-    for (int c = 0; c < node->n_columns; c++) {
-      const double *const own = z + area(c, tile->kernel->ld);
-      if (levels_of(node, c) > 0)
-        tile->simd->matches(round_up(n, SIMD_PAD),
-                            variance * x[node->n_columns + c], own, x[c], out);
-      else
-        tile->simd->combine(n, variance * x[c], own, 1, out, out);
-    }
+    const int last = node->n_features - 1;
+    for (int j = 0; j < n; j++)
+      out[j] = variance * (x[last] + z[j + area(last, ldz)]);
+    for (int c = 0; c < node->n_columns; c++)
+      if (node->levels[c] > 0)
+        tile->simd->matches(n, variance * x[node->n_columns + c],
+                            z + area(c, ldz), x[c], out);
+  }
+  for (int c = 0, count; c <= node->n_columns; c += count + 1) {
+    count = numbers_from(node, c);
+    if (count > 0 || !node->levels)
+      multiply(tile->simd, (Block){.rows = n,
+                                   .cols = tile->rows.n,
+                                   .depth = count,
+                                   .add = node->levels != NULL,
+                                   .alpha = variance,
+                                   .a = z + area(c, ldz),
+                                   .a_row = 1,
+                                   .lda = ldz,
+                                   .b = work->x + c,
+                                   .b_row = 1,
+                                   .b_col = node->n_features,
+                                   .c = work->value,
+                                   .ldc = tile->ld});
   }
 }
 
 static void adjoint(const KernelTile *tile, const KernelNode *node,
                     NodeTile *work) {
+  const int ldz = tile->kernel->ld;
   variance_adjoint(tile, node, work);
-  for (int i = 0; i < tile->rows.n; i++) {
-    const size_t at = area(i, tile->ld);
-    for (int c = 0; c < node->n_columns; c++) {
-      if (levels_of(node, c) > 0)
-        continue;
-      double *const dz =
-          work->dz + tile->first_knot + area(c, tile->kernel->ld);
-      tile->simd->combine(tile->n_knots, work->x[c + area(i, node->n_features)],
-                          work->g + at, 1, dz, dz);
-    }
+  for (int c = 0, count; c < node->n_columns; c += count + 1) {
+    count = numbers_from(node, c);
+    multiply(tile->simd,
+             (Block){.rows = round_up(tile->n_knots, SIMD_PAD),
+                     .cols = count,
+                     .depth = tile->rows.n,
+                     .add = 1,
+                     .alpha = 1,
+                     .a = work->g,
+                     .a_row = 1,
+                     .lda = tile->ld,
+                     .b = work->x + c,
+                     .b_row = node->n_features,
+                     .b_col = 1,
+                     .c = work->dz + tile->first_knot + area(c, ldz),
+                     .ldc = ldz});
   }
 }
 

@@ -20,7 +20,7 @@ typedef struct {
 /* Wide steps pass over the matrix less often, and narrow ones leave less to the
  * triangles, which one lane factorises. */
 static int step_width(int n) {
-  return SIMD_STRIP * min_int(9, 1 + (int)(sqrt(n) / 8));
+  return SIMD_STRIP * min_int(9, 1 + (int)(sqrt(n) + 3) / 8);
 }
 
 static Steps new_steps(const Context *ctx, int n) {
