@@ -15,7 +15,7 @@ typedef struct {
   const Tilt *tilt;
   const double *beta, *alpha; /* alpha = L^-T beta */
   Operand whiten, colour;     /* L^-1 and L^-T */
-  Operand middle;             /* B^-1; for uniform noise, see sparse_middle() */
+  Operand middle;             /* B^-1; for Titsias, see sparse_middle() */
   int folded;
 } Pass2;
 
@@ -30,7 +30,7 @@ static void push_back(const Pass2 *pass, const Tile *tile, double *d_k,
 }
 
 /* dF/dk = L^-T (I - B^-1) v / s + alpha e */
-static void visit_uniform(const void *job, const Tile *tile) {
+static void visit_titsias(const void *job, const Tile *tile) {
   const Pass2 *const pass = job;
   const int m = pass->model->kernel->knots.n;
   double e[TILE_ROWS], s[TILE_ROWS], h[TILE_ROWS], d_log_s[TILE_ROWS];
@@ -43,10 +43,15 @@ static void visit_uniform(const void *job, const Tile *tile) {
   for (int i = 0; i < tile->count; i++) {
     double *const column = d_k + area(i, tile->ld);
     const double precision = 1 / s[i];
-    e[i] -= tile->simd->dot(m, tile_column(tile, tile->k, i), pass->alpha);
+    const double *const k = tile_column(tile, tile->k, i);
+    e[i] -= tile->simd->dot(m, k, pass->alpha);
     e[i] *= precision;
     h[i] = -precision / 2;
-    d_log_s[i] = (s[i] * e[i] * e[i] - 1) / 2; /* sparse_finish() adds more */
+    d_log_s[i] = (s[i] * e[i] * e[i] - 1) / 2;
+    /* r + v'B^-1 v, of which one noise needs only sparse_finish()'s sum. */
+    if (pass->rows->log_noise.p > 0)
+      d_log_s[i] +=
+          (tile->prior[i] - tile->simd->dot(m, k, column)) * precision / 2;
     tile->simd->combine(m, precision, column, e[i], pass->alpha, column);
   }
   push_back(pass, tile, d_k, h, e, d_log_s);
@@ -77,9 +82,7 @@ static void visit_general(const void *job, const Tile *tile) {
              : 0;
     const double leverage = simd->dot(m, v, u) * precision;
     const double g = (e * e + (leverage - 1) * precision) / 2 + c * e;
-    const double penalty_slope = method == METHOD_FIC     ? 0
-                                 : method == METHOD_TIGHT ? 0.5 / (s[i] + r[i])
-                                                          : 0.5 / s[i];
+    const double penalty_slope = method == METHOD_FIC ? 0 : 0.5 / (s[i] + r[i]);
     h[i] = method == METHOD_FIC ? g : -penalty_slope;
     d_mean[i] = e + c;
     d_log_s[i] = g * s[i] + r[i] * penalty_slope;
@@ -126,16 +129,17 @@ const double *sparse_alphas(const Context *ctx, const Sparse *model, int count,
 size_t pass2_size(const Sparse *model, const Rows *rows) {
   const int m = model->kernel->knots.n;
   return gradient_size(model->kernel, rows, 1) +
-         (is_uniform(model, rows) ? 0 : area(m, m));
+         (model->method == METHOD_TITSIAS ? 0 : area(m, m));
 }
 
 void sparse_pass2(const Context *ctx, const Sparse *model, const Rows *rows,
                   const double *beta, const double *inverse, const Tilt *tilt,
                   double *out) {
-  const int m = model->kernel->knots.n, uniform = is_uniform(model, rows);
+  const int m = model->kernel->knots.n;
+  const int titsias = model->method == METHOD_TITSIAS;
   const int folded = sparse_may_fold(ctx, model, rows, FOLD_LIMIT);
   const double *const middle =
-      uniform ? sparse_middle(ctx, model, inverse, folded) : inverse;
+      titsias ? sparse_middle(ctx, model, inverse, folded) : inverse;
   Pass2 pass = {.model = model,
                 .rows = rows,
                 .tilt = tilt,
@@ -145,13 +149,13 @@ void sparse_pass2(const Context *ctx, const Sparse *model, const Rows *rows,
                 .folded = folded};
   if (!folded)
     pass.whiten = prepack(ctx, m, m, transposed(model->root, m, UPPER));
-  if (!uniform)
+  if (!titsias)
     pass.colour = prepack(ctx, m, m, operand(model->root, m, UPPER));
   const Gradient gradient = gradient_at(model->kernel, rows, out);
-  const Sweep sweep = {.visit = uniform ? visit_uniform : visit_general,
+  const Sweep sweep = {.visit = titsias ? visit_titsias : visit_general,
                        .job = &pass,
-                       .spares = uniform ? 2 - folded : 3,
-                       .flops = (uniform ? 3.0 - folded : 5.0) * m * m,
+                       .spares = titsias ? 2 - folded : 3,
+                       .flops = (titsias ? 3.0 - folded : 5.0) * m * m,
                        .n_sums = pass2_size(model, rows),
                        .sums = out,
                        .d_parameters = gradient.kernel,
@@ -186,17 +190,18 @@ void sparse_prior_adjoint(const Context *ctx, const Sparse *model,
 void sparse_finish(const Context *ctx, const Sparse *model, const Rows *rows,
                    const double *sums, const double *beta,
                    const double *inverse, const Tilt *tilt, double *pass2) {
-  const int m = model->kernel->knots.n, uniform = is_uniform(model, rows);
+  const int m = model->kernel->knots.n;
+  const int titsias = model->method == METHOD_TITSIAS;
   const Gradient gradient = gradient_at(model->kernel, rows, pass2);
-  /* For uniform noise, sum h v v' = -(B - I) / 2. */
-  const double *const hvv = uniform
+  /* For Titsias, sum h v v' = -(B - I) / 2. */
+  const double *const hvv = titsias
                                 ? sums + sums_gram(m)
                                 : gradient.knots + area(m, model->kernel->d);
   double leverage = 0;
   for (int j = 0; j < m; j++)
     leverage += 1 - inverse[j + area(j, m)];
-  if (uniform)
+  if (titsias && rows->log_noise.p == 0)
     gradient.noise[0] += (leverage + sums[SUM_TRACE]) / 2;
-  sparse_prior_adjoint(ctx, model, uniform ? -0.5 : 1, hvv, beta, inverse, tilt,
+  sparse_prior_adjoint(ctx, model, titsias ? -0.5 : 1, hvv, beta, inverse, tilt,
                        &gradient);
 }

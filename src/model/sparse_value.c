@@ -40,22 +40,35 @@ int sparse_root(const Context *ctx, const Kernel *kernel, double *jitter,
   return 1;
 }
 
+/* The mean of |1 / s|. */
+static double mean_precision(const Rows *rows) {
+  const int n = rows->points.n;
+  if (!rows->weights && rows->log_noise.p == 0)
+    return 1 / rows->noise;
+  double y[TILE_ROWS], s[TILE_ROWS], sum = 0;
+  for (int first = 0; first < n; first += TILE_ROWS) {
+    const int count = min_int(TILE_ROWS, n - first);
+    rows_load(rows, first, count, y, s);
+    for (int i = 0; i < count; i++)
+      sum += 1 / fabs(s[i]);
+  }
+  return sum / n;
+}
+
 int sparse_may_fold(const Context *ctx, const Sparse *model, const Rows *rows,
                     double limit) {
   const int m = model->kernel->knots.n, n = rows->points.n;
-  if (!is_uniform(model, rows) || n < 2 * m)
+  if (model->method != METHOD_TITSIAS || n < 2 * m)
     return 0;
   double *const variances = new_doubles(ctx, (size_t)m);
-  double largest = 0, inverse_trace = 0, weight = rows->weights ? 0 : 1;
+  double largest = 0, inverse_trace = 0;
   kernel_variances(ctx, model->kernel, model->kernel->knots, variances);
   for (int j = 0; j < m; j++) {
     const double *const column = model->root + area(j, m);
     largest = fmax(largest, variances[j]);
     inverse_trace += ctx->simd->dot(j + 1, column, column);
   }
-  for (int i = 0; rows->weights && i < n; i++)
-    weight += fabs(rows->weights[i]) / n;
-  return largest * inverse_trace * (1 + largest * weight / rows->noise) < limit;
+  return largest * inverse_trace * (1 + largest * mean_precision(rows)) < limit;
 }
 
 typedef struct {

@@ -40,3 +40,27 @@ test_that("the trend's sums match dense ones, folded or not", {
     )
   }
 })
+
+test_that("Titsias with a varying noise is right, folded or not", {
+  set.seed(3)
+  for (n in c(15, 230)) {
+    rows <- c_rows(n, 3)
+    model <- c_model(c_rows(9, 3)$x)
+    s <- c_noise(model, rows)
+    y <- rows$y - c_mean(model, rows)
+    parts <- c_whitened(model, rows$x)
+    total <- crossprod(parts$v) + diag(s)
+    dense <- -sum(
+      n * log(2 * pi), log_det(total), y * solve(total, y), parts$r / s
+    ) / 2
+    for (backend in sgp_backends()) {
+      model$backend <- backend
+      state <- c_sparse_state(model, rows)
+      expect_equal(state$value, dense, tolerance = 1e-10)
+      expect_c_gradient(
+        .Call(C_sparse_finish, model, state),
+        function(at) c_sparse_state(at, rows)$value, model
+      )
+    }
+  }
+})
