@@ -18,10 +18,8 @@ stopifnot(
 )
 
 # Executed flops, where Titsias's passes are folded: docs/derivations.md.
-exact_case <- function(rows) {
-  few <- head(train, rows)
-  list(evaluation(few, method = "exact"), nrow(few)^3)
-}
+few <- head(train, 4000)
+fewer <- head(train, 2000)
 peak <- peak_job()
 cases <- list(
   "peak" = list(peak, peak()),
@@ -39,8 +37,8 @@ cases <- list(
   "FIC, m = 500" = list(
     evaluation(train, knots = 500, method = "fic"), 7 * n * 500^2
   ),
-  "Exact, n = 2,000" = exact_case(2000),
-  "Exact, n = 4,000" = exact_case(4000)
+  "Exact, n = 2,000" = list(evaluation(fewer, method = "exact"), nrow(fewer)^3),
+  "Exact, n = 4,000" = list(evaluation(few, method = "exact"), nrow(few)^3)
 )
 # Base R takes seconds a round, so it has one: the check above.
 times <- lapply(race(lapply(cases, `[[`, 1), rounds = 9), c, base_seconds)

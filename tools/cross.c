@@ -60,7 +60,7 @@ void report(const char *name, const double *x, size_t count) {
     sum += x[i] * ((double)((i + 1) * 7919 % 10007) / 5003 - 1);
   }
   require(isfinite(squares) && squares > 0, name);
-  printf("%s %s kernel%d:%d:%s %.17g %.17g\n", now.backend, now.part,
+  printf("%s\t%s\tkernel%d:%d:%s\t%.17g\t%.17g\n", now.backend, now.part,
          now.kernel, ++now.reports, name, sqrt(squares), sum);
 }
 

@@ -55,7 +55,7 @@ check_reach() {
 compare() {
   echo "$1"
   Rscript -e 'columns <- c("backend", "part", "name", "norm", "sum")
-    tables <- lapply(commandArgs(TRUE), read.table, col.names = columns)
+    tables <- lapply(commandArgs(TRUE), read.delim, FALSE, col.names = columns)
     there <- tables[[2]]
     keys <- lapply(tables, function(x) paste(x[["part"]], x[["name"]]))
     for (own in split(keys[[2]], there[["backend"]])) {

@@ -65,8 +65,7 @@ Operand prepack(const Context *ctx, int m, int k, Operand a) {
   return a;
 }
 
-/* Step k of the panel i rows down (or of the block i columns across) is at
- * data[i * row + k * col]. */
+/* Column k of the panel i rows down is at data[i * row + k * col]. */
 typedef struct {
   const double *data;
   ptrdiff_t row, col;
@@ -85,30 +84,36 @@ static Panels left_panels(const Simd *simd, const Product *p, Region r,
   return (Panels){room, r.k1 - r.k0, simd->panel};
 }
 
-/* The same for b, whose `data` is NULL if it is best read where it lies. */
-static Panels right_panels(const Simd *simd, const Product *p, Region r,
-                           double *room) {
-  const Operand *const b = &p->b;
-  if (b->packed)
-    return (Panels){b->packed + area(r.j0, p->k) + area(r.k0, simd->columns),
-                    p->k, simd->columns};
-  if (p->a.in_place || b->row == 1 || b->row * (r.k1 - r.k0) <= SCATTERED)
-    return (Panels){NULL, b->col, b->row};
-  pack_right(simd, r.k1 - r.k0, r.j1 - r.j0, from_entry(*b, r.k0, r.j0), room);
-  return (Panels){room, r.k1 - r.k0, simd->columns};
+/* The block of columns j across starts at data[j * across], and has these
+ * strides within it. */
+typedef struct {
+  const double *data;
+  ptrdiff_t across, row, col;
+} Columns;
+
+/* A cache block of b, packed into `room` if need be. */
+static Columns right_columns(const Simd *simd, const Product *p, Region r,
+                             double *room) {
+  const Operand b = from_entry(p->b, r.k0, r.j0);
+  const int depth = r.k1 - r.k0;
+  if (b.packed)
+    return (Columns){b.packed + area(r.j0, p->k) + area(r.k0, simd->columns),
+                     p->k, simd->columns, 1};
+  if (p->a.in_place || b.row == 1 || b.row * depth <= SCATTERED)
+    return (Columns){b.data, b.col, b.row, b.col};
+  pack_right(simd, depth, r.j1 - r.j0, b, room);
+  return (Columns){room, depth, simd->columns, 1};
 }
 
 /* One cache block. */
 static void multiply_block(const Simd *simd, const Product *p, Region r,
-                           Panels left, Panels right) {
+                           Panels left, Columns right) {
   const int panel = simd->panel, columns = simd->columns;
-  const double *const b =
-      right.data ? right.data : from_entry(p->b, r.k0, r.j0).data;
   Block block = {.alpha = p->alpha,
                  .a_row = left.row,
                  .lda = left.col,
-                 .b_row = right.col,
-                 .b_col = right.data ? 1 : right.row,
+                 .b_row = right.row,
+                 .b_col = right.col,
                  .ldc = p->ldc};
   for (int j = r.j0; j < r.j1; j += columns) {
     block.cols = min_int(columns, r.j1 - j);
@@ -128,7 +133,7 @@ static void multiply_block(const Simd *simd, const Product *p, Region r,
       block.depth = max_int(k1 - k0, 0);
       block.add = p->add || k0 > live.k0;
       block.a = left.data + (i - r.i0) * left.row + first * left.col + skip;
-      block.b = b + (j - r.j0) * right.row + first * right.col;
+      block.b = right.data + (j - r.j0) * right.across + first * right.row;
       block.c = p->c + i + skip + j * p->ldc;
       simd->block(&block);
     }
@@ -158,7 +163,7 @@ static void multiply_packed(const Context *ctx, int lane, const Product *p,
     s.k1 = min_int(p->k, s.k0 + depth);
     if (is_idle(p, s))
       continue;
-    const Panels right = right_panels(simd, p, s, left + area(ROWS, depth));
+    const Columns right = right_columns(simd, p, s, left + area(ROWS, depth));
     for (s.i0 = r.i0; s.i0 < r.i1; s.i0 += ROWS) {
       s.i1 = min_int(r.i1, s.i0 + ROWS);
       if (!is_idle(p, s))
