@@ -97,18 +97,18 @@ INLINE Vec smaller(Vec a, Vec b) {
 #define LN2_LOW 0x1.a39ef35793c76p-33
 
 /* power_of_two() is 2^(n / STEPS), from n + BIAS in the low bits. The series
- * in TERMS meets 2^(r / STEPS) at Chebyshev's points for |r| <= 1/2, zero among
- * them, and is within 3e-16 of it. Finer steps leave it shorter. */
+ * in TERMS meets exp(r) at Chebyshev's points within half a step of zero, and
+ * is within 4e-16 of it. Finer steps leave it shorter. */
 #ifdef LOOKUP
 enum { STEPS = 16, DEGREE = 6, BIAS = 0 };
 
 static const double TERMS[] = {1,
-                               0x1.62e42fefa39fdp-5,
-                               0x1.ebfbdff82c594p-11,
-                               0x1.c6b08d6e8a384p-17,
-                               0x1.3b2ab6fb09b31p-23,
-                               0x1.5d89be4c12513p-30,
-                               0x1.430a49610efc6p-37};
+                               0x1.000000000000ap+0,
+                               0x1.0000000000003p-1,
+                               0x1.555555540526ep-3,
+                               0x1.55555554ad3e3p-5,
+                               0x1.11126eecbabeap-7,
+                               0x1.6c181f479b148p-10};
 
 INLINE Vec power_of_two(Bits n) {
   static const double steps[STEPS] = {
@@ -124,29 +124,31 @@ INLINE Vec power_of_two(Bits n) {
 enum { STEPS = 1, DEGREE = 10, BIAS = 1023 };
 
 static const double TERMS[] = {1,
-                               0x1.62e42fefa3a19p-1,
-                               0x1.ebfbdff82c598p-3,
-                               0x1.c6b08d703ce49p-5,
-                               0x1.3b2ab6fba1ddap-7,
-                               0x1.5d87fe9d7a584p-10,
-                               0x1.430913096fd9fp-13,
-                               0x1.ffcb54062e698p-17,
-                               0x1.62bfd47773353p-20,
-                               0x1.b675bca4eeebbp-24,
-                               0x1.e6063f7217bc7p-28};
+                               0x1.000000000001ep+0,
+                               0x1.0000000000005p-1,
+                               0x1.555555554b757p-3,
+                               0x1.55555555520afp-5,
+                               0x1.1111112dd67c5p-7,
+                               0x1.6c16c17f43a58p-10,
+                               0x1.a01978c6baf81p-13,
+                               0x1.a019a66a75dd4p-16,
+                               0x1.72faf024b693bp-19,
+                               0x1.28a2c0a7209fbp-22};
 
 INLINE Vec power_of_two(Bits n) { return (Vec)(n << 52); }
 #endif
 
-/* exp(x) for x <= 0, as 2^((n + r) / STEPS). Takes a vector from each of
- * several rows, whose chains of dependent steps overlap. */
+/* exp(x) for x <= 0, where x = n log(2) / STEPS + r. Takes a vector from each
+ * of several rows, whose chains of dependent steps overlap. */
 INLINE void exp_negative(Vec x[SIMD_POINTS]) {
   const Vec shift = splat(0x1.8p52 + BIAS);
   const Vec steps = splat(STEPS * 0x1.71547652b82fep0);
   Vec r[SIMD_POINTS];
   EACH_POINT(i) {
     const Vec rounded = FMA(x[i], steps, shift);
-    r[i] = FMA(x[i], steps, shift - rounded);
+    const Vec n = rounded - shift;
+    r[i] = FMA(n, splat(-LN2_HIGH / STEPS), x[i]);
+    r[i] = FMA(n, splat(-LN2_LOW / STEPS), r[i]);
     r[i] = where_less(splat(EXP_FLOOR), x[i], r[i]);
     x[i] = where_less(splat(EXP_FLOOR), x[i], power_of_two((Bits)rounded));
   }
