@@ -116,6 +116,15 @@ peak_memory <- function() {
   round(as.numeric(gsub("\\D", "", line)) * 1024 / 1e6)
 }
 
+# Starts that peak afresh, from what is held now, and returns it.
+reset_peak_memory <- function() {
+  gc()
+  if (file.exists("/proc/self/clear_refs")) {
+    cat("5", file = "/proc/self/clear_refs")
+  }
+  peak_memory()
+}
+
 # Calls `job(...)` in a new R process, so that its memory is its own. The job
 # returns a list, to which this adds `MB`. A failure is an error, unless there
 # is a `limit` in seconds: then a job that fails or overruns gives NULL.

@@ -53,6 +53,23 @@ contenders <- list(
       predict_var = TRUE
     )
     globalenv()$normal_interval(at$mu, at$var)
+  },
+  # gpboost's trees alone, which are LightGBM's. A tenth of the training rows
+  # stops the boosting, and the errors there give the interval.
+  "gpboost trees" = function(train, test) {
+    x <- lapply(list(train, test), function(d) as.matrix(d[names(d) != "y"]))
+    held <- sample(nrow(train), nrow(train) / 10)
+    grown <- gpboost::gpb.Dataset(x[[1]][-held, ], label = train$y[-held])
+    judge <- gpboost::gpb.Dataset.create.valid(
+      grown, x[[1]][held, ], label = train$y[held]
+    )
+    fit <- gpboost::gpb.train(
+      list(objective = "regression_l2", num_threads = 2), grown,
+      nrounds = 10000, valids = list(held = judge),
+      early_stopping_rounds = 50, verbose = 0
+    )
+    errors <- train$y[held] - predict(fit, x[[1]][held, ])
+    outer(predict(fit, x[[2]]), c(0, quantile(errors, c(0.025, 0.975))), `+`)
   }
 )
 
@@ -69,11 +86,11 @@ score <- function(contender, split) {
 
 patterns <- c(arguments[-1], "", "")
 installed <- nzchar(vapply(names(contenders), function(name) {
-  system.file(package = name)
+  system.file(package = sub(" .*", "", name))
 }, ""))
 contenders <- contenders[installed & grepl(patterns[1], names(contenders))]
 sets <- c("satellite", "kin40k", "elevators", "protein", "airfoil")
-limit <- 200
+limit <- 100
 for (set in grep(patterns[2], sets, value = TRUE)) {
   split <- read_set(set)
   for (name in names(contenders)) {

@@ -1,5 +1,5 @@
-# Other families on neighbours, groups and series, beside mgcv and lme4. `maps`
-# needs a folder that holds hemlock.csv.gz, satellite.csv.gz and cod.csv.gz.
+# Other families on neighbours, groups and series, beside mgcv, lme4 and gpboost.
+# `maps` needs a folder with hemlock.csv.gz, satellite.csv.gz and cod.csv.gz.
 # With no parts named, all run.
 #   Rscript bench/families.R [maps speed scaling groups large coverage] [folder]
 source("bench/common.R")
@@ -33,6 +33,24 @@ by_bam <- function(formula) {
     mgcv::bam(formula, binomial, train, discrete = TRUE, nthreads = 2)
   }
 }
+
+# Vecchia-Laplace with gpboost's own defaults, and the exponential kernel.
+by_gpboost <- function(train) {
+  model <- gpboost::fitGPModel(
+    gp_coords = as.matrix(train[c("east", "north")]), y = train$y,
+    X = matrix(1, nrow(train)), likelihood = "bernoulli_logit",
+    cov_function = "exponential", gp_approx = "vecchia",
+    num_parallel_threads = 2L
+  )
+  structure(list(model), class = "boosted_map")
+}
+
+.S3method("predict", "boosted_map", function(object, newdata, ...) {
+  predict(object[[1]],
+    gp_coords_pred = as.matrix(newdata[c("east", "north")]),
+    X_pred = matrix(1, nrow(newdata)), predict_response = TRUE
+  )$mu
+})
 
 hemlock <- function() {
   data <- read_file("hemlock")
@@ -70,6 +88,7 @@ if ("speed" %in% parts) {
     default = ours(y ~ east + north),
     bam = by_bam(y ~ s(east, north, k = 300))
   )
+  fits$gpboost <- if (requireNamespace("gpboost", quietly = TRUE)) by_gpboost
   runs <- replicate(3, lapply(fits, held_out, data = data))
   report("hemlock, fitted and predicted", stacked(apply(runs, 1, function(own) {
     data.frame(

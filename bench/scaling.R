@@ -3,19 +3,20 @@
 source("bench/common.R")
 describe_machine()
 
-# Memory is the whole process's, the data included.
+# `fit_mb` is the fit's peak beyond R and the data; `MB` is the whole job's.
 whole_job <- function(n, d, m = NULL, method = "auto", family = "gaussian") {
   common <- globalenv()
   data <- common$simulated(n, d)
   if (family == "binomial") {
     data <- common$as_binary(data)
   }
+  before <- common$reset_peak_memory()
   fitting <- common$seconds(fit <- sparsegp::sgp_fit(y ~ ., data,
     knots = m, method = method, family = family
   ))
   list(
     family = family, method = fit$method, n = n, d = d,
-    knots = nrow(knots(fit)), fit = fitting,
+    knots = nrow(knots(fit)), fit = fitting, fit_mb = common$peak_memory() - before,
     predict = common$seconds(predict(fit, data, "link", se.fit = TRUE))
   )
 }
@@ -28,7 +29,7 @@ runs <- replicate(3, simplify = FALSE, do.call(rbind, lapply(jobs, function(x) {
   do.call(in_own_process, c(whole_job, x))
 })))
 table <- runs[[1]]
-for (name in c("fit", "predict", "MB")) {
+for (name in c("fit", "fit_mb", "predict", "MB")) {
   table[[name]] <- apply(sapply(runs, `[[`, name), 1, median)
 }
 report("Median seconds to fit, and to predict every row with errors", table)

@@ -1,6 +1,7 @@
 # Whole fits by the installed version and by the one in another library, in
 # turns: median seconds of three, and the held-out error.
-#   Rscript bench/versions.R <folder of data> <library>
+#   Rscript bench/versions.R <folder of data> <library> [cases]
+# The last is a regular expression.
 source("bench/common.R")
 describe_machine()
 
@@ -15,10 +16,24 @@ noiseless <- lapply(1:4, function(d) {
 banana <- read.csv(file.path(arguments[1], "banana.csv"))
 names(banana)[3] <- "y"
 
+# Every fifth row is held out.
+classes <- function(name) {
+  data <- get(utils::data(list = name, package = "mlbench"))
+  data$y <- as.integer(data$Class) - 1
+  data <- Filter(function(x) length(unique(x)) > 1, data)
+  test <- factor(seq_len(nrow(data)) %% 5 == 0, labels = c("train", "test"))
+  split(data[names(data) != "Class"], test)
+}
+
 cases <- list(
+  "kin40k" = list(uci("kin40k")),
+  "elevators" = list(uci("elevators")),
+  "airfoil" = list(uci("airfoil")),
+  "protein" = list(uci("protein")),
+  "Ionosphere" = list(classes("Ionosphere"), family = "binomial"),
+  "Sonar" = list(classes("Sonar"), family = "binomial"),
   "kin40k, 200 knots" = list(uci("kin40k"), knots = 200),
   "elevators, 200 knots" = list(uci("elevators"), knots = 200),
-  "elevators" = list(uci("elevators")),
   "36,000 rows, 2 inputs" = list(read_split("2")),
   "36,000 rows, 4 inputs" = list(read_split("4")),
   "Banana, 1,900 rows" = list(halves(banana, 1900), family = "binomial"),
@@ -31,6 +46,7 @@ cases <- list(
   "1,350 rows, 3 inputs" = list(halves(simulated(2350, 3), 1350)),
   "200 rows, 5 inputs" = list(halves(simulated(1200, 5), 200))
 )
+cases <- cases[grep(c(arguments[-(1:2)], "")[1], names(cases))]
 
 time_fit <- function(library, split, ...) {
   unloadNamespace("sparsegp")
@@ -43,7 +59,8 @@ time_fit <- function(library, split, ...) {
       fit <- suppressWarnings(fitter(y ~ ., split$train, ...))
     })[["elapsed"]])
   }
-  error <- sqrt(mean((predict(fit, split$test) - split$test$y)^2))
+  predicted <- predict(fit, split$test, type = "response")
+  error <- sqrt(mean((predicted - split$test$y)^2))
   list(seconds = median(times), error = error)
 }
 
