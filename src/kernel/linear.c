@@ -90,6 +90,8 @@ static void adjoint(const KernelTile *tile, const KernelNode *node,
                     NodeTile *work) {
   const int ldz = tile->kernel->ld;
   variance_adjoint(tile, node, work);
+  if (tile->is_strip)
+    return;
   for (int c = 0, count; c < node->n_columns; c += count + 1) {
     count = numbers_from(node, c);
     multiply(tile->simd,
