@@ -164,17 +164,26 @@ linear_changes <- function(problem, thetas, state, prior) {
     return(NULL)
   }
   rows <- problem$rows
-  products <- vapply(thetas, function(theta) {
-    model <- model_at(problem, theta)
-    c(predict_latent(model, state, rows$x, FALSE)$mean) +
-      noise_variance(model, rows) * state$alpha
-  }, rows$y)
-  moves <- products[, -1, drop = FALSE] - products[, 1]
+  models <- lapply(thetas, model_at, problem = problem)
+  times_c <- function(model, alpha) {
+    state$alpha <- alpha
+    predict_latent(model, state, rows$x, FALSE)$mean +
+      noise_variance(model, rows) * alpha
+  }
+  responses <- times_c(models[[1]], state$alpha)
+  excess <- function(alphas) mapply(times_c, models[-1], alphas) - responses
+  less <- function(alphas, half) {
+    steps <- state$root %*% half
+    lapply(seq_along(alphas), function(j) alphas[[j]] - steps[, j])
+  }
+  alphas <- rep(list(state$alpha), length(models) - 1)
+  moves <- excess(alphas)
   half <- crossprod(state$root, moves)
-  alphas <- state$alpha - state$root %*% half
+  alphas <- less(alphas, half)
+  # Predictions change far less than the kernel, so the second order shows.
+  alphas <- less(alphas, crossprod(state$root, excess(alphas)))
   list(
-    alphas = lapply(seq_len(ncol(alphas)), function(j) alphas[, j]),
-    hessian = crossprod(half / nudge) / 2 + prior,
+    alphas = alphas, hessian = crossprod(half / nudge) / 2 + prior,
     widths = crossprod(state$alpha, moves) / nudge / problem$n
   )
 }

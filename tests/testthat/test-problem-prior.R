@@ -133,6 +133,36 @@ test_that("priors add the hyperparameters' uncertainty, by the delta method", {
   expect_equal(apply(draws, 1, sd), got$se.fit, tolerance = 0.02)
 })
 
+test_that("on many rows the delta method needs no further factorisation", {
+  set.seed(1)
+  x <- random_inputs(averaged_rows + 1, 6)
+  weights <- runif(nrow(x), 0.5, 2)
+  y <- rowSums(sin(x)) + rnorm(nrow(x), sd = 0.3 / sqrt(weights))
+  fit <- sgp_fit(x, y, weights, kernel = kernel_se(), mean = ~0)
+  new <- random_inputs(20, 6)
+  mean_at <- function(p) {
+    predict(update(fit, start = exp(p), control = at_start), new)
+  }
+  mode <- log(coef(fit))
+  slopes <- vapply(seq_along(mode), function(j) {
+    step <- 1e-4 * (seq_along(mode) == j)
+    (mean_at(mode + step) - mean_at(mode - step)) / 2e-4
+  }, numeric(20))
+  hyper <- fit$uncertainty$hyper
+  shifts <- vapply(hyper$nudges, function(near) {
+    log(near$values) - mode
+  }, mode)
+  # The stored changes in alpha give the slopes of whole fits.
+  extra <- latent_of(fit, list(x = new, trend = new[, 0]), TRUE)$extra
+  expect_equal(extra, slopes %*% shifts %*% hyper$root,
+    tolerance = 5e-3, ignore_attr = TRUE
+  )
+  # And the average information gives about the Hessian's standard errors.
+  spread <- vcov(fit) / tcrossprod(coef(fit))
+  ratios <- rowSums(extra^2) / rowSums(slopes %*% spread * slopes)
+  expect_true(all(sqrt(ratios) > 0.8 & sqrt(ratios) < 1.25))
+})
+
 test_that("a confidence interval far out is at least that of lm()", {
   far <- data.frame(speed = 40)
   ours <- predict(
