@@ -30,7 +30,7 @@ finer_start <- function(problem, theta, knots) {
     return(NULL)
   }
   rung <- rung_of(problem, theta, early_rows(m))
-  least <- value_at(rung, theta) - 2 * replicates$surcharge
+  least <- value_at(rung, theta) - few_nats
   found <- NULL
   for (step in 1:2) {
     finer <- theta

@@ -62,16 +62,30 @@ climb_knots <- function(problem, theta, move) {
 }
 
 # The values alone, until steps gain less than this. Where they are dear, a
-# batch lends its curvature.
+# batch lends its curvature; but FIC's batches are of another objective.
 hold_knots <- function(problem, theta, gain = 1 / 2) {
   m <- nrow(theta$knots)
-  if (uses_batches(problem, m) && !is_cheap(problem, m)) {
-    batch <- rung_of(problem, theta, batch_rows(m))
-    problem <- with_curvature(problem, batch, theta)
-    gain <- slight_gain
+  fit <- function(problem, gain) {
+    tolerance <- problem$control$tolerance %||% (gain / problem$n)
+    optimise(problem, theta, tolerance = tolerance)
   }
-  tolerance <- problem$control$tolerance %||% (gain / problem$n)
-  optimise(problem, theta, tolerance = tolerance)
+  if (!uses_batches(problem, m) || !problem$method$bound ||
+    is_cheap(problem, m)) {
+    return(fit(problem, gain))
+  }
+  batch <- rung_of(problem, theta, batch_rows(m))
+  # Along a ridge it can be too high, and Newton's steps promise too little. So
+  # it is found again once a variance has doubled or halved.
+  for (round in 1:3) {
+    lent <- with_curvature(problem, batch, theta)
+    found <- fit(lent, slight_gain / ladder$growth)
+    ratios <- (found$theta$values / theta$values)[problem$scales$power == 1]
+    theta <- found$theta
+    if (all(abs(log2(ratios)) < 1)) {
+      break
+    }
+  }
+  found
 }
 
 # Moving knots stop early. Even where it is too dear to finish all the values,
@@ -123,7 +137,7 @@ relocate_knots <- function(problem, result) {
 # outlier. On few rows, a few nats may be chance.
 lacks_knots <- function(problem, theta, value) {
   start <- problem$opening$theta
-  margin <- row_gains[["clear"]] + 2 * replicates$surcharge / problem$n
+  margin <- row_gains[["clear"]] + few_nats / problem$n
   if (problem$opening$value - value < margin || is_noiseless(problem, theta)) {
     return(FALSE)
   }

@@ -23,6 +23,9 @@ slight_gain <- 0.02
 # gain is far beyond chance.
 row_gains <- c(tie = 0.005, method = 0.03, clear = 0.1)
 
+# Two fits to a few rows can differ by this much by chance.
+few_nats <- 5
+
 # A lead counts when it is this many standard errors.
 sure_errors <- 2
 

@@ -254,6 +254,6 @@ has_scatter <- function(problem) {
   close <- with_kernel(close, if (rough) kernel_matern(0.5) else kernel_se())
   found <- race(close, scan_scales(close, list(values = unit_values(close))))
   trial <- new_trial(found, automatic_terms()$white)
-  trial <- with_rescan(trial, found, 2 * replicates$surcharge)
+  trial <- with_rescan(trial, found, few_nats)
   !is.null(judge_term(found, trial))
 }

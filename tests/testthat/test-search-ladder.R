@@ -84,3 +84,33 @@ test_that("a smooth function on a grid has no groups", {
   data$y <- sin(6 * data$a) * cos(4 * data$b) + rnorm(400, sd = 0.1)
   expect_length(coef(sgp_fit(y ~ a + b, data)), 5)
 })
+
+test_that("rows that tie in the first input are ordered by all their values", {
+  set.seed(1)
+  rows <- list(x = cbind(round(rnorm(300), 2), rbinom(300, 1, 0.5)))
+  rows$y <- rnorm(300)
+  expect_identical(value_order(rows), order(rows$x[, 1], rows$x[, 2], rows$y))
+})
+
+test_that("runs of rows are joined whole and in order", {
+  for (n in c(1, heavy_rows / 5, heavy_rows + 1)) {
+    rows <- list(x = cbind(seq_len(n)))
+    expect_identical(by_runs(rows, function(run) run$x[, 1]), seq_len(n))
+  }
+})
+
+test_that("a batch's curvature takes dear knots' values to their optimum", {
+  set.seed(1)
+  x <- random_inputs(12000, 3)
+  y <- sin(2 * x[, 1]) * cos(x[, 2]) + sin(2 * x[, 3]) + rnorm(12000, sd = 0.2)
+  fit <- fit_as_given(x, y, knots = 160, kernel = kernel_se())
+  problem <- fitted_problem(fit, "A test")
+  problem$control <- sgp_control()
+  problem$tracker <- new_tracker(problem$control)
+  held <- hold_knots(problem, theta_of(fit))
+  expect_false(is.null(held$problem[["curvature"]]))
+  expect_lt(problem$tracker$evaluations, 15)
+  expect_gt(held$value - value_at(problem, theta_of(fit)), 20)
+  finished <- optimise(problem, held$theta, tolerance = 1e-7)
+  expect_lt(finished$value - held$value, 0.5)
+})
