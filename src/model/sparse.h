@@ -95,11 +95,6 @@ void sparse_trend(const Context *ctx, const Sparse *model, const Rows *rows,
 /* An upper bound on the exact value, from Titsias or tight sums. */
 double sparse_upper_bound(const Context *ctx, int m, const double *sums);
 
-/* With Titsias and one noise variance, no row needs its own r or v'B^-1 v. */
-static inline int is_uniform(const Sparse *model, const Rows *rows) {
-  return model->method == METHOD_TITSIAS && rows->log_noise.p == 0;
-}
-
 /* Whether L^-1 may be applied after a sum over these rows rather than to each
  * of them: that saves n m^2 flops, but squares the condition number. */
 int sparse_may_fold(const Context *ctx, const Sparse *model, const Rows *rows,
