@@ -3,10 +3,14 @@ test_that("a fit works inside the user's own optimiser", {
     "library(sparsegp)",
     "loss <- function(p, knots) -c(logLik(sgp_fit(dist ~ speed, cars,",
     "  noise = exp(p), fixed = 'noise', knots = knots, prior = FALSE)))",
+    # Free knots leave jumps of 1e-5 in the loss, which nlminb()'s own tiny
+    # differences would take for its slope.
+    "slope <- function(p, knots) (loss(p + 1e-3, knots) -",
+    "  loss(p - 1e-3, knots)) / 2e-3",
     "gaps <- sapply(list(NULL, 4), function(knots) c(",
     "  optim(4, loss, knots = knots, method = 'L-BFGS-B')$par,",
     "  optim(4, loss, knots = knots, method = 'BFGS')$par,",
-    "  nlminb(4, loss, knots = knots)$par,",
+    "  nlminb(4, loss, slope, knots = knots)$par,",
     "  stats4::mle(function(p = 4) loss(p, knots), lower = 1, upper = 9,",
     "    method = 'L-BFGS-B')@coef",
     ") - 2 * log(sigma(sgp_fit(dist ~ speed, cars, method = 'exact'))))",
