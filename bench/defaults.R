@@ -90,7 +90,7 @@ installed <- nzchar(vapply(names(contenders), function(name) {
 }, ""))
 contenders <- contenders[installed & grepl(patterns[1], names(contenders))]
 sets <- c("satellite", "kin40k", "elevators", "protein", "airfoil")
-limit <- 100
+limit <- 120
 for (set in grep(patterns[2], sets, value = TRUE)) {
   split <- read_set(set)
   for (name in names(contenders)) {

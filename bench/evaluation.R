@@ -48,7 +48,7 @@ for (kind in names(times)) {
   report(paste("Value and gradient, at each job's", kind), data.frame(
     case = format(names(cases)), seconds = times[[kind]],
     "GFLOP/s" = rates[[kind]],
-    "% of peak" = round(100 * rates[[kind]] / rates$best[["peak"]]),
+    "% of peak" = round(100 * rates[[kind]] / rates[[kind]][["peak"]]),
     "time over Titsias 200" = times[[kind]] / times[[kind]][[2]],
     check.names = FALSE
   ))
