@@ -56,14 +56,16 @@ SEXP call_row_codes(SEXP request) {
   const int n = get_integer(request, "n", 1, INT32_MAX);
   int d = 0, count = 0;
   const double **const columns = get_table(element(request, "parts"), n, &d);
-  const size_t size = (size_t)n + (size_t)n / 2 + 1;
+  size_t size = 2;
+  while (size < (size_t)n + (size_t)n / 2)
+    size *= 2;
   int *const slots = memset(R_alloc(size, sizeof(int)), 0, size * sizeof(int));
   SEXP out = Rf_allocVector(INTSXP, n);
   int *const codes = INTEGER(out);
   for (int i = 0; i < n; i++) {
-    size_t at = (size_t)(hash_row(d, columns, i) % size);
+    size_t at = (size_t)hash_row(d, columns, i) & (size - 1);
     while (slots[at] && !are_equal(d, columns, i, slots[at] - 1))
-      at = at + 1 < size ? at + 1 : 0;
+      at = (at + 1) & (size - 1);
     codes[i] = slots[at] ? codes[slots[at] - 1] : ++count;
     if (!slots[at])
       slots[at] = i + 1;
