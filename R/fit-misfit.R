@@ -170,7 +170,8 @@ inflated_zeros <- function(fit, problem, result, state) {
 }
 
 # FIC can pass the noise off as what its knots miss (Bauer, van der Wilk and
-# Rasmussen 2016). The opening, which has no knots, shows by how much.
+# Rasmussen 2016). The opening, which has no knots, shows by how much: half of
+# the variance or more is worth a warning.
 hidden_noise <- function(fit, problem, result, state) {
   if (!problem$method$knots || problem$method$bound || !problem$family$noisy ||
     !is.finite(problem$opening$value %||% NA)) {
@@ -179,7 +180,7 @@ hidden_noise <- function(fit, problem, result, state) {
   start <- problem$opening$theta
   noise <- noise_variance(model_at(problem, start), problem$reference, NULL)
   sd <- sqrt(mean(noise))
-  if (fit$sigma < sd / 2 && !is_noiseless(problem, start)) {
+  if (fit$sigma^2 < sd^2 / 2 && !is_noiseless(problem, start)) {
     new_fault(
       "noise", "The noise's deviation is ", signif(fit$sigma, 2), ", where a ",
       "fit without knots finds ", signif(sd, 2), ". FIC overfits in this ",

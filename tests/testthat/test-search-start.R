@@ -145,11 +145,15 @@ test_that("a bootstrap sample, or three of each row, covers", {
 
 test_that("FIC says so when its knots take up the noise", {
   data <- data.frame(year = c(time(Nile)), flow = c(Nile))
-  expect_warning(
-    sgp_fit(flow ~ year, data, method = "fic", knots = 25), "\"titsias\"",
-    class = "sgp_warning_noise"
-  )
-  expect_silent(sgp_fit(flow ~ year, data, method = "titsias", knots = 25))
+  # Rounding alone decides how much of it they take.
+  for (unit in c(1, 1 + 1e-9, 1.001, 7)) {
+    expect_warning(
+      sgp_fit(unit * flow ~ year, data, method = "fic", knots = 20),
+      "\"titsias\"",
+      class = "sgp_warning_noise"
+    )
+  }
+  expect_silent(sgp_fit(flow ~ year, data, method = "titsias", knots = 20))
   expect_silent(
     sgp_fit(flow ~ year, data, method = "fic", knots = 20, fixed = "knots")
   )
