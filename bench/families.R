@@ -1,6 +1,6 @@
-# Other families on neighbours, groups and series, beside mgcv, lme4 and gpboost.
-# `maps` needs a folder with hemlock.csv.gz, satellite.csv.gz and cod.csv.gz.
-# With no parts named, all run.
+# Other families on neighbours, groups and series, beside mgcv, lme4 and
+# gpboost. `maps` needs a folder that holds hemlock.csv.gz, satellite.csv.gz and
+# cod.csv.gz. With no parts named, all run.
 #   Rscript bench/families.R [maps speed scaling groups large coverage] [folder]
 source("bench/common.R")
 describe_machine()

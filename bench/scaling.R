@@ -16,7 +16,8 @@ whole_job <- function(n, d, m = NULL, method = "auto", family = "gaussian") {
   ))
   list(
     family = family, method = fit$method, n = n, d = d,
-    knots = nrow(knots(fit)), fit = fitting, fit_mb = common$peak_memory() - before,
+    knots = nrow(knots(fit)), fit = fitting,
+    fit_mb = common$peak_memory() - before,
     predict = common$seconds(predict(fit, data, "link", se.fit = TRUE))
   )
 }
