@@ -27,8 +27,9 @@ INLINE Marks near_blocks(const int blocks, Probe p, const double *z,
   for (int c = 0; c < p.d; c++, z += SIMD_PAD) {
     UNROLL
     for (int v = 0; v < blocks * PARTS; v++) {
+      const int within = v * WIDTH % SIMD_PAD;
       const double *const at =
-          z + v % PARTS * WIDTH + (ptrdiff_t)(v / PARTS) * SIMD_PAD * p.d;
+          z + within + (ptrdiff_t)(v / PARTS) * SIMD_PAD * p.d;
       sum[v] = add_square(sum[v], p.x[c] - load(at), p.caps, c);
     }
   }
