@@ -53,10 +53,12 @@ row_errors <- function(fit, problem, theta, state) {
   rows <- problem$reference
   model <- model_of(fit)
   if (has_knots(fit) && problem$n > rows_to_a_knot * nrow(fit$knots)) {
-    return(by_runs(rows, function(rows) {
+    errors <- function(rows) {
       latent <- latent_from(problem, theta, state, rows, variance = FALSE)
       (rows$y - latent$mean) / sqrt(noise_variance(model, rows))
-    }))
+    }
+    # Each run would factorise again the blocks that its rows are in.
+    return(if (problem$method$blocks) errors(rows) else by_runs(rows, errors))
   }
   latent <- leave_out(with_rows(problem, rows), theta, state)
   (rows$y - latent$mean) / sqrt(noise_variance(model, rows) + latent$variance)
