@@ -1,6 +1,8 @@
 # Proportions with no number of trials. Their variance is
 # mu (1 - mu) / (1 + precision).
 
+beta_code <- 8L
+
 beta_family <- function(link) {
   binomial <- binomial_family(link)
   given <- function(distribution, at, f, precision) {
@@ -13,7 +15,7 @@ beta_family <- function(link) {
     })
   }
   new_family("beta", link,
-    likelihood = 8L, concave = FALSE, inverse = stats::plogis, cdf = cdf,
+    likelihood = beta_code, concave = FALSE, inverse = stats::plogis, cdf = cdf,
     mean = binomial$mean, least_signal = 1e-6, glm = beta_glm,
     shape = list(name = "precision", unit = function(rows, classes) {
       spread <- max(stats::var(rows$y), 1e-12, na.rm = TRUE)

@@ -82,7 +82,7 @@ grow_rounds <- function(problem, knots) {
 finish_round <- function(problem, round) {
   batched <- uses_batches(problem, round$m)
   if (isTRUE(round$plain)) {
-    return(hold_knots(problem, round$theta, slight_gain))
+    return(hold_knots(problem, round$theta, round$gain))
   }
   if (all(round$complete, batched, problem$n <= ladder$most_rows)) {
     return(hold_knots(problem, round$theta))
@@ -96,20 +96,20 @@ has_many_rows <- function(problem, m) problem$n >= ladder$growth * early_rows(m)
 
 # Growth starts where plain knots do not miss much. If they miss next to nothing
 # it ends there too, unless the rows are so many that fewer knots, well placed,
-# are cheaper.
+# are cheaper. Few rows of the other families otherwise get a knot each, which
+# costs less than moving some.
 first_round <- function(problem, most, knots) {
   theta <- problem$opening$theta
   m <- max(min(most, knot_counts$first), NROW(theta$knots))
   enough <- NULL
+  every <- all(knots$distinct <= knots$max, suits_every_row(problem))
+  few <- if (every) knot_counts$share * problem$n else Inf
   # Beside no noise at all, any knots miss much.
-  while (!is_noiseless(problem, theta)) {
+  while (all(m <= few, !is_noiseless(problem, theta))) {
     theta$knots <- spread_knots(problem, theta, m)
     missed <- missed_share(problem, theta)
     if (missed < negligible(problem, m, knots) && !has_many_rows(problem, m)) {
-      return(list(
-        theta = theta, m = m, initial = theta$knots, complete = TRUE,
-        plain = TRUE
-      ))
+      return(plain_round(theta, slight_gain))
     }
     enough <- c(enough, if (missed < much_missed) m)
     if (m >= min(most, knot_counts$ample)) {
@@ -117,12 +117,25 @@ first_round <- function(problem, most, knots) {
     }
     m <- next_count(m, most)
   }
+  if (every) {
+    theta$knots <- knot_pool(problem, most)
+    # Weak data leave plateaus, on which a search should not end.
+    return(plain_round(theta, slight_gain / ladder$growth))
+  }
   m <- c(enough, m)[1]
   placed <- problem[["placed"]]
   if (NROW(placed$knots) == m) {
     return(new_round(problem, placed, placed$knots, knots))
   }
   grow_knots(problem, NULL, m, knots)
+}
+
+# Knots to hold while the values are fitted, until steps `gain` less than this.
+plain_round <- function(theta, gain) {
+  list(
+    theta = theta, m = nrow(theta$knots), initial = theta$knots,
+    complete = TRUE, plain = TRUE, gain = gain
+  )
 }
 
 # After a short round the opening's starts compete again, since too few knots

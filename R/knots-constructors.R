@@ -8,7 +8,9 @@
 #' batches use a sample. A Gaussian FIC fit is grown under the Titsias bound,
 #' since its own objective goes on rising as spare knots fit the noise. It also
 #' stops when the knots miss too little of the function to matter, and warns if
-#' they were still paying at `max`.
+#' they were still paying at `max`. On up to 400 rows, families other than the
+#' Gaussian, Student-t and beta get a knot on every distinct row, unless a few
+#' knots suffice or `max` forbids it: that is both quicker and closer.
 #'
 #' `knots_oat()` is the one-at-a-time algorithm of Garton, Niemi and Carriquiry.
 #' Each round proposes a data row as a new knot, then optimises that knot and

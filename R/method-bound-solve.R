@@ -6,6 +6,11 @@
 # point      a posterior with the `sums` of a pass at it, and the bound's
 #            `value`, `slope` and `gap` there (see src/model/bound.h)
 
+most_passes <- 1000
+
+# The error in the gradient goes as the square root of the gap.
+enough_gap <- function(request) 10 * request$tolerance^(4 / 3)
+
 # `request` has `gradient`, `tolerance` and, optionally, an earlier state's
 # guide as `start` and the most `passes` for one ascent. Returns NULL if nothing
 # is finite.
@@ -17,9 +22,8 @@ evaluate_bound <- function(model, rows, request) {
   climb <- list2env(list(
     model = model, rows = rows, prior = prior, m = nrow(model$knots),
     classes = if (model$likelihood == multinomial_code) model$classes else 1L,
-    # The error in the gradient goes as the square root of the gap.
-    tolerance = 10 * request$tolerance^(4 / 3), passes = 0L,
-    most_passes = request[["passes"]] %||% 1000
+    tolerance = enough_gap(request), passes = 0L,
+    most_passes = request[["passes"]] %||% most_passes
   ), parent = emptyenv())
   point <- best_point(climb, request[["start"]])
   if (!is.null(point)) bound_state(climb, point, request$gradient)
@@ -214,10 +218,7 @@ bound_state <- function(climb, point, gradient) {
   posterior <- c(climb$prior, point[c("beta", "root_b")], weight = climb$weight)
   state <- c(climb$prior, point[c("value", "converged")], list(
     passes = climb$passes, trace = sum(end_to_end(solutions, "trace")),
-    guide = c(
-      model[c("program", "parameters", "knots", "trend")], posterior,
-      each = point$value / climb$n
-    )
+    guide = new_guide(model, posterior, point$value / climb$n)
   ))
   if (gradient) {
     posterior$target <- list(
@@ -231,8 +232,17 @@ bound_state <- function(climb, point, gradient) {
     state$gradient <- utils::head(slopes, -shapes)
     state$d_shape <- utils::tail(slopes, shapes)
   }
+  c(state, class_posteriors(solutions))
+}
+
+# `each` is the bound for each row.
+new_guide <- function(model, posterior, each) {
+  c(model[c("program", "parameters", "knots", "trend")], posterior, each = each)
+}
+
+class_posteriors <- function(solutions) {
   classes <- lapply(solutions, `[`, c("alpha", "beta", "root_b", "sums"))
-  c(state, if (climb$classes > 1) list(classes = classes) else classes[[1]])
+  if (length(classes) > 1) list(classes = classes) else classes[[1]]
 }
 
 # The point's own posterior in the form of solve_sites(), with the sums that

@@ -11,6 +11,7 @@ bound_method <- function() {
     base = titsias, title = "Sparse Gaussian process (variational bound)",
     iterative = TRUE, thin = thin_subset, bounds = NULL,
     evaluate = climb_bound, trend = bound_trend,
+    suits_rows = suits_dense_bound,
     flops = function(n, m, d) 3 * titsias$flops(n, m, d),
     working = function(model, state, rows) {
       last <- model$classes
@@ -75,7 +76,12 @@ dense_bound_method <- function() {
 
 climb_bound <- function(model, rows, request) {
   request$passes <- if (request$check) search_passes
-  state <- evaluate_bound(model, rows, request)
+  at <- covering_knots(model, rows, known_sites(request$start, rows))
+  state <- if (is.null(at)) {
+    evaluate_bound(model, rows, request)
+  } else {
+    evaluate_dense_bound(model, rows, request, at)
+  }
   if (is.null(state)) {
     return(NULL)
   }

@@ -49,6 +49,7 @@ evaluate <- function(problem, theta, gradient = FALSE, posterior = FALSE,
     posterior || final, gradient, final, mode, problem$mode_tolerance,
     isTRUE(problem$searching)
   )
+  request$mean_only <- problem[["mean_only"]]
   model <- model_at(problem, theta)
   state <- problem$method$evaluate(model, problem$rows, request)
   if (is.null(state) || !is.finite(state$value + sum(state$gradient))) {

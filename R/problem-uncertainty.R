@@ -135,6 +135,7 @@ hyper_uncertainty <- function(problem, theta, state) {
 differenced_changes <- function(problem, thetas, state, packing) {
   # A nudge changes an inner objective by about its square.
   problem$mode_tolerance <- nudge^2 / 10
+  problem$mean_only <- problem$method$iterative
   points <- lapply(thetas, function(theta) {
     near <- evaluate(problem, theta, TRUE, TRUE, state[["mode"]])
     if (!is.null(near)) {

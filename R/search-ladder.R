@@ -130,13 +130,21 @@ viewer_of <- function(problem, dense = has_neighbours(problem)) {
     view <- own_rows(view, drawn_rows(view, ladder$most_rows))
   }
   view <- with_method(view, if (dense) "vecchia" else "exact")
-  if (view$method$iterative && view$method$bound) {
+  if (view$method$iterative && view$method$bound && !suits_every_row(view)) {
     view$points <- knot_pool(view, ladder$points)
   }
   view$control$neighbours <- NULL
   view$mode_tolerance <- mode_tolerances[["rough"]]
   view$free <- view$free & is.na(problem$given)
   view
+}
+
+# Whether the rows are so few that the bound is quickest with a knot on each.
+suits_every_row <- function(problem) {
+  suits <- problem$method[["suits_rows"]]
+  !is.null(suits) && problem$n <= ladder$rows && suits(
+    problem$family$likelihood, problem$rows, distinct_count(problem$reference$x)
+  )
 }
 
 first_size <- function(problem) {

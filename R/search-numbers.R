@@ -93,7 +93,10 @@ knot_counts <- list(
   # starts between these. The larger is what neighbours are weighed against.
   first = 12, ample = 124,
   # A round doubles the knots while they are `cheap`, then grows by a `factor`.
-  cheap = 48, factor = 1.6
+  cheap = 48, factor = 1.6,
+  # Where every row could have a knot, more than this `share` of them save no
+  # time.
+  share = 0.15
 )
 
 # Knots that miss this share of the noise's variance visibly blur a fit.

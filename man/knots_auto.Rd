@@ -47,7 +47,9 @@ knots after each, until a batch stops paying. With many rows the early
 batches use a sample. A Gaussian FIC fit is grown under the Titsias bound,
 since its own objective goes on rising as spare knots fit the noise. It also
 stops when the knots miss too little of the function to matter, and warns if
-they were still paying at \code{max}.
+they were still paying at \code{max}. On up to 400 rows, families other than the
+Gaussian, Student-t and beta get a knot on every distinct row, unless a few
+knots suffice or \code{max} forbids it: that is both quicker and closer.
 
 \code{knots_oat()} is the one-at-a-time algorithm of Garton, Niemi and Carriquiry.
 Each round proposes a data row as a new knot, then optimises that knot and

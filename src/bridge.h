@@ -130,6 +130,7 @@ SEXP call_bound_pass2(SEXP model, SEXP state, SEXP rows);
 SEXP call_bound_finish(SEXP model, SEXP state);
 SEXP call_bound_slope(SEXP model, SEXP state);
 SEXP call_bound_direction(SEXP model, SEXP state);
+SEXP call_bound_dense(SEXP model, SEXP rows, SEXP request);
 SEXP call_bound_sites(SEXP model, SEXP rows);
 SEXP call_groups_pass1(SEXP model, SEXP state, SEXP rows);
 SEXP call_groups_pass2(SEXP model, SEXP state, SEXP rows);

@@ -3,6 +3,7 @@
 #include "bridge.h"
 
 #include "model/bound.h"
+#include "model/bound_dense.h"
 
 #include <limits.h>
 #include <math.h>
@@ -192,6 +193,48 @@ SEXP call_bound_direction(SEXP model, SEXP state) {
 static double *put_columns(SEXP list, const char *name, int n, int classes) {
   return classes > 1 ? put_matrix(list, name, n, classes)
                      : put_doubles(list, name, (size_t)n);
+}
+
+/* request$sites, if there are any, has the z and w to start from. */
+SEXP call_bound_dense(SEXP model, SEXP rows, SEXP request) {
+  const char *names[] = {"value", "jitter", "converged", "passes", "gradient",
+                         "alpha", "z",      "w",         ""};
+  const Rows data = get_bound_rows(model, rows);
+  const int classes = get_classes(model), n = data.points.n;
+  if (n < 1 || 2.0 * n * classes > INT_MAX)
+    reject("y");
+  const size_t size = area(n, classes);
+  const Context *const ctx = get_context(model, n, (n + 100.0) * n * n);
+  const Expectation *const e = get_expectation(ctx, model, data.y, n);
+  const Kernel *const kernel =
+      get_kernel(ctx, model, data.points, get_inputs(model));
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  SEXP sites = element(request, "sites");
+  DenseBound bound = {.enough = get_number(request, "enough", 0, INFINITY),
+                      .most_rounds = get_integer(request, "most", 0, INT_MAX),
+                      .start = !Rf_isNull(sites),
+                      .z = put_columns(out, "z", n, classes),
+                      .w = put_columns(out, "w", n, classes),
+                      .alpha = put_columns(out, "alpha", n, classes)};
+  if (bound.start) {
+    memcpy(bound.z, get_doubles(sites, "z", size), size * sizeof(double));
+    memcpy(bound.w, get_doubles(sites, "w", size), size * sizeof(double));
+  }
+  double *gradient = NULL;
+  if (get_flag(request, "gradient")) {
+    const Rows layout = all_classes(data, classes);
+    const size_t count =
+        gradient_size(kernel, &layout, 0) + shape_sums(&e->likelihood);
+    gradient = put_doubles(out, "gradient", count);
+    memset(gradient, 0, count * sizeof(double));
+  }
+  bound_dense(ctx, kernel, e, &data, &bound, gradient);
+  put_number(out, "value", bound.value);
+  put_number(out, "jitter", bound.jitter);
+  put_number(out, "converged", bound.converged);
+  put_number(out, "passes", bound.rounds);
+  UNPROTECT(1);
+  return isnan(bound.value) ? R_NilValue : out;
 }
 
 SEXP call_bound_sites(SEXP model, SEXP rows) {

@@ -19,7 +19,7 @@ SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
   const int m = knots.n;
   const Context *const ctx = get_context(model, m, (m + 100.0) * m * n);
   const Kernel *const kernel = get_kernel(ctx, model, knots, get_inputs(model));
-  Latent latent = exact ? latent_exact(ctx, kernel)
+  Latent latent = exact ? latent_exact(ctx, kernel, NULL)
                         : latent_fic(ctx, kernel, n,
                                      get_number(model, "jitter", 0, INFINITY));
   if (!latent.self)

@@ -1,6 +1,8 @@
 /* The search for the mode. */
 #include "laplace.h"
 
+#include "quadrature.h"
+
 #include <math.h>
 
 enum { MAX_STEPS = 100, MAX_HALVINGS = 40 };
@@ -65,23 +67,60 @@ static double advance(const Context *ctx, const Search *s, double *joint,
   return step;
 }
 
+/* Some rows, and the normal of each one's latent value given the others. */
+typedef struct {
+  int count, rows[TILE_ROWS];
+  double mean[TILE_ROWS], variance[TILE_ROWS];
+} Cavities;
+
+/* The sum of their log predictive densities, less the peaks. One logit trial's
+ * is an average of softplus's slope, which is quick but has absolute errors. */
+static double cavity_densities(const Context *ctx, const Search *s,
+                               const Sample *grid, const Cavities *cavities) {
+  double averages[3][TILE_ROWS], sum = 0;
+  if (grid)
+    softplus_averages(ctx->simd, grid, cavities->count, cavities->mean,
+                      cavities->variance, averages);
+  for (int k = 0; k < cavities->count; k++) {
+    const int i = cavities->rows[k];
+    const double y = s->rows->y[i], weight = weight_of(s->rows, i);
+    const double mean = cavities->mean[k];
+    double chance = 0;
+    if (grid && weight == 1 && (y == 0 || y == 1))
+      chance = (mean > 0) == (y == 1) ? 1 - averages[1][k] : averages[1][k];
+    sum += chance > 1e-3 ? log(chance)
+                         : likelihood_average(s->likelihood, y, weight, mean,
+                                              cavities->variance[k]) -
+                               likelihood_peak(s->likelihood, y, weight).value;
+  }
+  return sum;
+}
+
 /* What each row's true likelihood adds to its quadratic stand-in, over the
  * posterior without that row. A few thousand rows are enough to tell. */
 static double correction(const Context *ctx, const Search *s, const double *w,
                          const double *variances) {
   const int n = s->rows->points.n, stride = (1 + n / 4096) | 1;
+  const Sample *const grid =
+      s->likelihood->family == LIKELIHOOD_LOGIT ? softplus_grid(ctx) : NULL;
+  Cavities cavities = {.count = 0};
   double sum = 0;
   for (int i = 0; i < n; i += stride) {
-    const double y = s->rows->y[i], weight = weight_of(s->rows, i);
     const double a = s->target.a[i], f = s->mean[i] + s->target.f[i];
     const double rest = 1 - w[i] * variances[i], v = variances[i] / rest;
-    if (rest > 1e-6 && v > 0)
-      sum += likelihood_average(s->likelihood, y, weight, f - v * a, v) -
-             likelihood_peak(s->likelihood, y, weight).value -
-             weight * likelihood_terms(s->likelihood, y, f).value +
-             (v * a * a - log(rest)) / 2;
-    if (i % 256 == 0)
+    if (rest > 1e-6 && v > 0) {
+      cavities.rows[cavities.count] = i;
+      cavities.mean[cavities.count] = f - v * a;
+      cavities.variance[cavities.count++] = v;
+      sum += (v * a * a - log(rest)) / 2 -
+             weight_of(s->rows, i) *
+                 likelihood_terms(s->likelihood, s->rows->y[i], f).value;
+    }
+    if (cavities.count == TILE_ROWS || i >= n - stride) {
+      sum += cavity_densities(ctx, s, grid, &cavities);
+      cavities.count = 0;
       ctx->poll();
+    }
   }
   return sum * n / count_blocks(n, stride);
 }

@@ -19,10 +19,16 @@ typedef struct {
   /* After variances(): the gradient, given the second response y2. */
   void (*gradient)(void *self, const Rows *working, const double *y2,
                    double *out);
+  /* After variances(), for the exact model: Sigma x, and 2 (Sigma o Sigma) y.
+   * y lies this far after x, and so does its result. */
+  void (*respond)(void *self, const double *variances, const double *x,
+                  size_t apart, double *out);
 } Latent;
 
-/* The kernel is bound to the rows' inputs. */
-Latent latent_exact(const Context *ctx, const Kernel *kernel);
+/* The kernel is bound to the rows' inputs. A `twin`, unless NULL, has the same
+ * one, and lends its covariances. */
+Latent latent_exact(const Context *ctx, const Kernel *kernel,
+                    const Latent *twin);
 
 /* `self` is NULL if the knots' covariance is not finite. */
 Latent latent_fic(const Context *ctx, const Kernel *kernel, int n,

@@ -9,6 +9,7 @@
 typedef struct {
   const Context *ctx;
   Exact model;
+  double *column;
 } State;
 
 static int solve(void *self, const Rows *working, double *a, double *f,
@@ -45,7 +46,7 @@ static void variances(void *self, const Rows *working, double *out) {
   const Context *const ctx = state->ctx;
   const int n = working->points.n;
   const Exact *const model = &state->model;
-  double *const terms = new_doubles(ctx, (size_t)n);
+  double *const terms = state->column;
   exact_invert(ctx, &state->model);
   memset(out, 0, (size_t)n * sizeof(double));
   for (int j = 0; j < n; j++) {
@@ -73,14 +74,47 @@ static void gradient(void *self, const Rows *working, const double *y2,
   exact_gradient(state->ctx, working, &state->model, c, out);
 }
 
-Latent latent_exact(const Context *ctx, const Kernel *kernel) {
+/* Off its diagonal, Sigma is -S C^-1 S. */
+static void respond(void *self, const double *diagonal, const double *x,
+                    size_t apart, double *out) {
+  const State *const state = self;
+  const Simd *const simd = state->ctx->simd;
+  const int n = state->model.kernel->knots.n;
+  const double *const s = state->model.s, *const y = x + apart;
+  double *const column = state->column, *const second = out + apart;
+  const unsigned flags = simd_flush_denormals();
+  for (int j = 0; j < n; j++) {
+    out[j] = diagonal[j] * x[j];
+    second[j] = 2 * diagonal[j] * diagonal[j] * y[j];
+  }
+  for (int j = 0, next = 1; next < n; j = next++) {
+    const int count = n - next;
+    const double square = 2 * s[j] * s[j];
+    simd->multiply(count, state->model.matrix + next + area(j, n), s + next,
+                   column);
+    out[j] -= s[j] * simd->dot(count, column, x + next);
+    simd->combine(count, -s[j] * x[j], column, 1, out + next, out + next);
+    simd->multiply(count, column, column, column);
+    second[j] += square * simd->dot(count, column, y + next);
+    simd->combine(count, square * y[j], column, 1, second + next,
+                  second + next);
+  }
+  simd_restore(flags);
+}
+
+Latent latent_exact(const Context *ctx, const Kernel *kernel,
+                    const Latent *twin) {
+  const int n = kernel->knots.n;
   State *const state = ctx->allocate(sizeof(State));
-  state->ctx = ctx;
-  state->model = exact_new(ctx, kernel);
+  *state = (State){ctx, exact_new(ctx, kernel), new_doubles(ctx, (size_t)n)};
   /* Newton's steps change only the noise. */
-  double *const k = new_doubles(ctx, area(kernel->knots.n, kernel->knots.n));
-  kernel_square(ctx, kernel, 0, k);
-  state->model.k = k;
-  const Latent latent = {state, 0, solve, variances, gradient};
+  if (twin) {
+    state->model.k = ((const State *)twin->self)->model.k;
+  } else {
+    double *const k = new_doubles(ctx, area(n, n));
+    kernel_square(ctx, kernel, 0, k);
+    state->model.k = k;
+  }
+  const Latent latent = {state, 0, solve, variances, gradient, respond};
   return latent;
 }

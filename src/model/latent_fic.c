@@ -79,7 +79,7 @@ Latent latent_fic(const Context *ctx, const Kernel *kernel, int n,
                   double jitter) {
   const int m = kernel->knots.n;
   double *const root = new_doubles(ctx, area(m, m));
-  Latent latent = {NULL, jitter, solve, variances, gradient};
+  Latent latent = {NULL, jitter, solve, variances, gradient, NULL};
   if (!sparse_root(ctx, kernel, &latent.jitter, root))
     return latent;
   const State state = {.ctx = ctx,

@@ -111,6 +111,10 @@ bridge_calls <- function() {
     list(C_bound_finish, robust, bound), list(C_bound_slope, robust, bound),
     list(C_bound_direction, robust, bound),
     list(C_bound_sites, robust, moments),
+    list(C_bound_dense, model, rows, list(
+      gradient = TRUE, enough = 1e-6, most = 20,
+      sites = list(z = rows$offset, w = rows$weights)
+    )),
     list(C_tree, local, near), list(C_neighbours, local, near),
     list(C_vecchia, local, rows, near), list(C_vecchia_cells, local, near),
     list(C_vecchia_predict, local, rows, near)

@@ -116,7 +116,7 @@ test_that("a trend alone is gam()'s with betar() and tw()", {
 })
 
 for_each_response("the default finds the curve, and reads", function(kind) {
-  data <- response_data(kind, 200)
+  data <- response_data(kind, 300)
   expect_silent(fit <- sgp_fit(y ~ a + b, data, family = kind$family))
   truth <- sin(2 * pi * data$a) + data$b
   expect_gt(cor(predict(fit, type = "link"), truth), 0.93)
@@ -131,8 +131,8 @@ for_each_response("the default finds the curve, and reads", function(kind) {
     control = at_start
   )
   expect_same_fit(again, fit, 1e-5)
-  first <- update(again, data = data[1:150, ])
-  expect_same_fit(sgp_append(first, data[151:200, ]), again, 1e-5)
+  first <- update(again, data = data[1:250, ])
+  expect_same_fit(sgp_append(first, data[251:300, ]), again, 1e-5)
 
   withr::local_pdf(NULL)
   residuals <- plot(fit, "qq")$qq$.resid

@@ -3,6 +3,7 @@
 
 #include "../../src/linalg/factor.h"
 #include "../../src/model/bound.h"
+#include "../../src/model/bound_dense.h"
 
 #include <math.h>
 
@@ -65,6 +66,23 @@ static void run(const Case *c, const Sparse *prior, Family family) {
   report("gradient", gradient, size);
 }
 
+static void run_dense(const Case *c, Family family) {
+  const int classes = family == LIKELIHOOD_MULTINOMIAL ? CLASSES : 1;
+  const Rows rows = rows_for(c, M, family), layout = all_classes(rows, classes);
+  const Kernel *const kernel = kernel_at(c, rows.points);
+  const size_t size = gradient_size(kernel, &layout, 0) + 1;
+  double *const gradient = new_zeros(c->ctx, size);
+  double z[CLASSES * M], w[CLASSES * M], alpha[CLASSES * M];
+  DenseBound out = {
+      .enough = 1e-20, .most_rounds = 100, .z = z, .w = w, .alpha = alpha};
+  bound_dense(c->ctx, kernel,
+              expectation_new(c->ctx, likelihood_for(c, family, 4), classes),
+              &rows, &out, gradient);
+  require(out.converged, "converging");
+  report_number("dense value", out.value);
+  report("dense gradient", gradient, size);
+}
+
 void part_bound(const Case *c) {
   double root[M * M], jitter = 1e-4;
   require(sparse_root(c->ctx, c->kernel, &jitter, root), "sparse_root");
@@ -72,4 +90,6 @@ void part_bound(const Case *c) {
   const Family last = c->first ? LIKELIHOOD_MULTINOMIAL : LIKELIHOOD_LOGIT;
   for (Family family = LIKELIHOOD_LOGIT; family <= last; family++)
     run(c, &prior, family);
+  run_dense(c, LIKELIHOOD_LOGIT);
+  run_dense(c, last);
 }

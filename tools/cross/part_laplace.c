@@ -8,7 +8,7 @@ static void run(const Case *c, Family family, int exact) {
   const Rows rows = rows_for(c, exact ? M : FEW, family);
   const int n = rows.points.n;
   const Kernel *const kernel = exact ? kernel_at(c, rows.points) : c->kernel;
-  Latent latent = exact ? latent_exact(c->ctx, kernel)
+  Latent latent = exact ? latent_exact(c->ctx, kernel, NULL)
                         : latent_fic(c->ctx, kernel, n, 1e-4);
   require(latent.self != NULL, "latent_fic");
   const size_t size = gradient_size(kernel, &rows, !exact);
