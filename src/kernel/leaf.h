@@ -40,6 +40,19 @@ static inline double input_feature(const KernelNode *node, Points points, int i,
              : x;
 }
 
+/* The tile's knots against SIMD_POINTS of its rows, from this one. */
+static inline Pairs pairs_at(const KernelTile *tile, const KernelNode *node,
+                             const NodeTile *work, int row) {
+  const Pairs pairs = {round_up(tile->n_knots, SIMD_PAD),
+                       node->n_features,
+                       node->z + tile->first_knot,
+                       work->x + area(row, node->n_features),
+                       tile->kernel->ld,
+                       tile->ld,
+                       node->caps};
+  return pairs;
+}
+
 /* Entries for a leaf whose features are those inputs, whose only parameter is
  * its variance, and whose diagonal is that variance. */
 void input_features(const Kernel *kernel, const KernelNode *node, Points points,

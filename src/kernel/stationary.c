@@ -73,18 +73,6 @@ static void features(const Kernel *kernel, const KernelNode *node,
   }
 }
 
-static Pairs pairs_at(const KernelTile *tile, const KernelNode *node,
-                      const NodeTile *work, int row) {
-  const Pairs pairs = {round_up(tile->n_knots, SIMD_PAD),
-                       node->n_features,
-                       node->z + tile->first_knot,
-                       work->x + area(row, node->n_features),
-                       tile->kernel->ld,
-                       tile->ld,
-                       node->caps};
-  return pairs;
-}
-
 static double *shifted(double *p, size_t by) { return p ? p + by : NULL; }
 
 /* Whether the leaf can pass over the part of a strip above its diagonal. */

@@ -5,17 +5,9 @@ static void fill(const KernelTile *tile, const KernelNode *node,
                  NodeTile *work) {
   const double variance =
       node->type == KERNEL_SAME ? 1 : tile->kernel->parameters[node->first];
-  const double *const z = node->z + tile->first_knot;
-  const int d = node->n_features, ld = tile->kernel->ld;
-  for (int i = 0; i < tile->rows.n; i++) {
-    double *const out = work->value + area(i, tile->ld);
-    const double *const x = work->x + area(i, d);
-    for (int j = 0; j < tile->n_knots; j++) {
-      int c = 0;
-      while (c < d && z[j + area(c, ld)] == x[c])
-        c++;
-      out[j] = c == d ? variance : 0;
-    }
+  for (int row = 0; row < tile->rows.n; row += SIMD_POINTS) {
+    const Pairs pairs = pairs_at(tile, node, work, row);
+    tile->simd->equals(&pairs, variance, work->value + area(row, tile->ld));
   }
 }
 

@@ -12,6 +12,24 @@ static TARGET void matches(int n, double a, const double *z, double x,
   }
 }
 
+static TARGET void equals(const Pairs *pairs, double a, double *tile) {
+  const Pairs p = *pairs;
+  for (int j = 0; j < p.m; j += WIDTH) {
+    Vec kept[SIMD_POINTS];
+    EACH_POINT(i) {
+      kept[i] = splat(a);
+    }
+    for (int c = 0; c < p.d; c++)
+      EACH_POINT(i) {
+        kept[i] = where_equal(load(p.z + j + c * p.ldz),
+                              splat(p.x[c + i * p.d]), kept[i]);
+      }
+    EACH_POINT(i) {
+      store(tile + j + i * p.ld, kept[i]);
+    }
+  }
+}
+
 /* Sums of squared differences: the expanded form would lose digits. Takes
  * `vectors` vectors of knots from the jth, which share each load of a row. */
 INLINE void distances_of(const int vectors, Pairs p, int j, double *tile) {

@@ -133,6 +133,8 @@ typedef struct {
   void (*apply)(int n, const double *a, const double *x, double *out);
   void (*downdate)(int n, const double *x, const double *y, double *a);
   void (*distances)(const Pairs *pairs, double *tile);
+  /* a where all of a pair's features are equal, and zero elsewhere. */
+  void (*equals)(const Pairs *pairs, double a, double *tile);
   /* Turns r^2 into k in place. Unless slope is NULL it gets -2 dk/dr^2 and, for
    * RQ, shape gets dk/dlog(alpha). SE writes no slope, since that is k. */
   void (*profile)(const Profile *profile, const Span *span);

@@ -13,10 +13,10 @@
 
 const Simd *TABLE(void) {
   static const Simd table = {
-      NAME,        WIDTH,      PANEL,      COLUMNS,    block,     pack,
-      pack_right,  solve,      dot,        combine,    multiply,  matches,
-      apply,       downdate,   distances,  profile,    pull,      pull_near,
-      near_points, near_boxes, factorise,  forward,    backward,  softplus,
-      smooth,      transpose,  copy_strip, seed_strip, pull_strip};
+      NAME,       WIDTH,       PANEL,      COLUMNS,    block,      pack,
+      pack_right, solve,       dot,        combine,    multiply,   matches,
+      apply,      downdate,    distances,  equals,     profile,    pull,
+      pull_near,  near_points, near_boxes, factorise,  forward,    backward,
+      softplus,   smooth,      transpose,  copy_strip, seed_strip, pull_strip};
   return &table;
 }

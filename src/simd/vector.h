@@ -77,6 +77,14 @@ INLINE Vec where_less(Vec a, Vec b, Vec v) {
 #endif
 }
 
+INLINE Vec where_equal(Vec a, Vec b, Vec v) {
+#if WIDTH > 1
+  return (Vec)((Bits)(a == b) & (Bits)v);
+#else
+  return a == b ? v : 0;
+#endif
+}
+
 INLINE Vec smaller(Vec a, Vec b) {
 #if defined(MIN)
   return MIN(a, b);
