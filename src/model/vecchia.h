@@ -17,7 +17,8 @@ typedef struct {
 
 /* The caller provides the vectors. Each term has a log density and, unless
  * that is NULL, an innovation. `gradient` has no knots and may be NULL; with
- * it, `outer` sums each term's own gradient times itself, but for the trend.
+ * it, `outer` sums each term's own gradient times itself, but for the trend,
+ * and with less weight on wild terms.
  * `information` and `score` have a side for each column of the basis. */
 typedef struct {
   double value, quadratic, jitter;

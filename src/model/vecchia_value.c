@@ -7,6 +7,10 @@
 
 static const double FLOPS_A_TASK = 4e6;
 
+/* A term's curvature grows as e^2, but its score's square as e^4. Past three
+ * deviations, that is scaled back. */
+static const double WILD_SQUARE = 9;
+
 /* A strand's sums: these, the score, the information, the gradient, then the
  * outer product. */
 enum { VALUE, QUADRATIC, JITTER, SCALARS };
@@ -64,7 +68,8 @@ static void add_gradient(const Lane *lane, double multiple, double e,
                &out);
   patch_adjoint(patch, a, c, out.kernel);
   simd->combine((int)size, multiple, own, 1, sums, sums);
-  simd->combine(side, -multiple / 2, own, 0, own, lane->scaled);
+  const double weight = multiple / fmax(1, e * e / WILD_SQUARE);
+  simd->combine(side, -weight / 2, own, 0, own, lane->scaled);
   simd->downdate(side, own, lane->scaled, sums + size);
 }
 

@@ -63,8 +63,9 @@ test_that("the gradient matches finite differences for every leaf", {
       outer <- fit(model)$outer
       expected <- Reduce(`+`, lapply(1:32, function(t) {
         alone <- replace(request, "multiples", list(0 + (1:32 == t)))
-        own <- .Call(C_vecchia, model, rows, alone)$gradient
-        request$multiples[t] * tcrossprod(own[seq_len(nrow(outer))])
+        own <- .Call(C_vecchia, model, rows, alone)
+        weight <- request$multiples[t] * min(1, 9 / own$quadratic)
+        weight * tcrossprod(own$gradient[seq_len(nrow(outer))])
       }))
       expect_equal(outer, expected, tolerance = 1e-10)
     }
