@@ -7,11 +7,12 @@ rung_of <- function(problem, theta, size, draw = 0) {
   if (is.null(thin)) problem else thin(problem, theta, size, draw)
 }
 
-# Optimises well enough to compare with a price, or to start the next rung.
-rough_fit <- function(problem, theta, move = integer(), goal = -Inf) {
+# Optimises well enough to compare with a price, or with this many prices.
+rough_fit <- function(problem, theta, move = integer(), goal = -Inf,
+                      prices = 1) {
   optimise(problem, theta, move,
     maxit = min(problem$control$maxit, ladder$maxit), goal = goal,
-    tolerance = slight_gain * multiple_of(problem) / problem$n
+    tolerance = slight_gain * prices * multiple_of(problem) / problem$n
   )
 }
 
@@ -37,7 +38,11 @@ climb <- function(problem, theta, size, move = integer()) {
     size <- ceiling(problem$n / ladder$growth^below)
     rung <- rung_of(problem, theta, size)
     if (!is.null(rung[["size"]])) {
-      theta <- rough_fit(rung, theta, move)$theta
+      # A sample's optimum is off by about half a price for each value, so the
+      # last part of that is not worth gaining.
+      own <- sum(is_searched(rung)) * (1 - 1 / multiple_of(rung))
+      prices <- max(1, own / ladder$growth)
+      theta <- rough_fit(rung, theta, move, prices = prices)$theta
     }
   }
   theta

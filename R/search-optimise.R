@@ -13,9 +13,9 @@ optimise <- function(problem, theta, move = integer(),
   rule$goal <- goal / problem$n
   # Newton's steps know what is left to gain, which many small steps add up to.
   rule$left <- rule$tolerance * problem$n / slight_gain / 2
-  if (all(is.null(tolerance), rule$by_default, problem$method$local) &&
-    !is_cheap(problem)) {
-    rule$left <- 1
+  dear <- !is_cheap(problem, NROW(theta$knots))
+  if (all(is.null(tolerance), rule$by_default, dear)) {
+    rule$left <- if (problem$method$local) 1 else slight_gain
   }
   problem$mode_tolerance <- min(
     mode_tolerances[["rough"]],
