@@ -9,16 +9,23 @@ background_width <- 51
 refining_rows <- 5000
 most_rivals <- 21
 
+# The `share` of the rows at each end that may be strays, if they are beyond the
+# rest by this part of its span.
+strays <- c(share = 0.01, reach = 0.1)
+
 # Noise reaches this multiple of its mean power once in 20,000.
 subharmonic_power <- 10
 
 # The cycle in `y` that stands highest above its part of the spectrum, along any
 # of these columns; or NULL. It has its `column` and `period`, and the log of
 # the odds against so high a peak by chance, as its `surprise`: at `least` this.
+# Then it must also be `sure`: beyond chance in all of the columns, with the
+# background's own error allowed for.
 strongest_cycle <- function(x, y, columns, fewest = 1, least = -Inf) {
   peaks <- lapply(columns, function(j) {
     peak <- spectral_peak(x[, j], y, fewest)
-    if (isTRUE(peak$surprise >= least)) c(peak, column = j)
+    sure <- least == -Inf || isTRUE(peak$sure >= log(length(columns)))
+    if (sure && isTRUE(peak$surprise >= least)) c(peak, column = j)
   })
   peaks <- Filter(length, peaks)
   if (length(peaks)) {
@@ -38,8 +45,10 @@ without_drift <- function(x, y) {
 # is twice the data's span, so the frequencies are half a cycle apart, and has
 # three points to the shortest cycle. A cycle needs four values to show.
 spectral_peak <- function(x, y, fewest) {
-  order <- order(x)
-  values <- x[order][c(TRUE, diff(x[order]) > 0)]
+  order <- without_strays(x, order(x))
+  x <- x[order]
+  y <- y[order]
+  values <- x[c(TRUE, diff(x) > 0)]
   if (length(values) < 4 * max(2, fewest)) {
     return(NULL)
   }
@@ -52,10 +61,11 @@ spectral_peak <- function(x, y, fewest) {
   }
   size <- 2 * stats::nextn(ceiling(3 * cycles))
   cell <- round(x * size / 2)
-  last <- c(diff(cell[order]) > 0, TRUE)
+  last <- c(diff(cell) > 0, TRUE)
   grid <- numeric(size)
-  grid[1 + cell[order][last]] <- diff(c(0, cumsum(y[order])[last]))
-  power <- Mod(stats::fft(grid)[1 + seq_len(2 * cycles + 0.01)])^2
+  grid[1 + cell[last]] <- diff(c(0, cumsum(y)[last]))
+  waves <- stats::fft(grid)[1 + seq_len(2 * cycles + 0.01)]
+  power <- Re(waves)^2 + Im(waves)^2
   # The background is a running median, which is log(2) times the mean of noise.
   # Gaps in the data split a peak into fringes, which the window must span.
   width <- background_width * max(1, 2 * cycles / length(values))
@@ -84,8 +94,27 @@ spectral_peak <- function(x, y, fewest) {
   rivals <- open[power[open] > power[best] / 3 & abs(open - best) < width / 2]
   rivals <- rivals[utils::head(order(abs(rivals - best)), most_rivals)]
   list(
-    surprise = height[best], refine = function() span / top_cycles(x, y, rivals)
+    surprise = height[best],
+    sure = rare_power(height[best] + log(cycles), width) - log(cycles),
+    refine = function() span / top_cycles(x, y, rivals)
   )
+}
+
+# The log odds against noise being this multiple of a background that is itself
+# found from `width` frequencies, half of them independent: about gamma.
+rare_power <- function(multiple, width) {
+  shape <- width / 2 * log(2)^2
+  shape * log1p(multiple / shape)
+}
+
+# Of this `order` of x, the rows that are not far beyond nearly all the others.
+# A few would stretch the grid, and say little of a cycle.
+without_strays <- function(x, order) {
+  count <- floor(strays[["share"]] * length(x))
+  ends <- x[order[c(1 + count, length(x) - count)]]
+  ends <- ends + c(-1, 1) * strays[["reach"]] * diff(ends)
+  x <- x[order]
+  order[x >= ends[1] & x <= ends[2]]
 }
 
 # The number of cycles with most power, near any of these points of the grid.

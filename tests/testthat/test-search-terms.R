@@ -42,6 +42,23 @@ test_that("a daily cycle is found in a year of hours, gaps or none", {
   }
 })
 
+test_that("one far-out input does not hide a cycle", {
+  set.seed(1)
+  x <- c(runif(999, 0, 100), 1e9)
+  y <- sin(2 * pi * x / 2.5) + rnorm(1000)
+  peak <- strongest_cycle(cbind(x), y, 1, seasons$cycles, seasons$surprise)
+  expect_equal(peak$period, 2.5, tolerance = 0.01)
+})
+
+test_that("noise in many rows and inputs seldom shows a cycle", {
+  set.seed(1)
+  found <- replicate(20, !is.null(strongest_cycle(
+    matrix(runif(4e4), ncol = 8), rnorm(5000), 1:8, seasons$cycles,
+    seasons$surprise
+  )))
+  expect_lte(mean(found), 0.5)
+})
+
 test_that("eighty cycles are found", {
   expect_equal(sigma(sgp_fit(y ~ x, sine_data(400, 80))), 0.1, tolerance = 0.15)
 })
