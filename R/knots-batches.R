@@ -11,25 +11,25 @@ uses_batches <- function(problem, m) {
 }
 
 # About as far as this many `steps` on batches go.
-place_knots <- function(problem, theta, move, steps) {
+place_knots <- function(problem, theta, move, steps, goal = -Inf) {
   m <- nrow(theta$knots)
   if (uses_batches(problem, m)) {
-    return(follow_batches(problem, theta, move, steps))
+    return(follow_batches(problem, theta, move, steps, goal))
   }
   rung <- problem
   if (!is_additive(problem$method)) {
     rung <- rung_of(problem, theta, early_rows(m))
   }
   optimise(rung, theta, move,
-    maxit = min(problem$control$maxit, steps / 2),
+    maxit = min(problem$control$maxit, steps),
     tolerance = max(slight_gain / rung$n, row_gains[["tie"]] / 100)
   )$theta
 }
 
 # Adam with Nesterov's look-ahead on a fresh batch at each step. It gets as far
 # as optim() does on all rows, several times sooner, and leaves it the last
-# digits.
-follow_batches <- function(problem, theta, move, steps) {
+# digits. It gives up once a `goal` per row is out of reach.
+follow_batches <- function(problem, theta, move, steps, goal = -Inf) {
   steps <- min(steps, problem$control$maxit)
   if (steps == 0 || !any(problem$free) && length(move) == 0) {
     return(theta)
@@ -39,14 +39,17 @@ follow_batches <- function(problem, theta, move, steps) {
   waiting <- which(roles == "lengthscale" & length(move) > 0)
   par <- velocity <- square <- numeric(packing$size)
   blend <- function(past, now, kept) kept * past + (1 - kept) * now
+  size <- adam$batches * batch_rows(nrow(theta$knots))
+  values <- numeric()
   for (step in seq_len(steps)) {
-    batch <- rung_of(problem, theta, batch_rows(nrow(theta$knots)), step)
+    batch <- rung_of(problem, theta, size, step)
     trial <- packing$unpack(par)
     state <- try_point(batch, trial)
-    if (is.null(state)) {
+    if (is.null(state) || best_hope(values, steps) < goal) {
       return(theta)
     }
     theta <- trial
+    values[step] <- state$value / problem$n
     if (step %% patience$window[2] == 1) {
       note_step(batch, theta, state$value)
       # Strides keep up with the length-scales.
@@ -65,6 +68,17 @@ follow_batches <- function(problem, theta, move, steps) {
     par <- pmin(packing$upper, pmax(packing$lower, par + rate * shift))
   }
   packing$unpack(par)
+}
+
+# Where these noisy values would end if they rose as they have lately.
+best_hope <- function(values, steps) {
+  window <- patience$window[1]
+  done <- length(values)
+  if (done < 2 * window) {
+    return(Inf)
+  }
+  means <- colMeans(matrix(values[done - (2 * window - 1):0], window))
+  means[2] + abs(means[2] - means[1]) * (steps - done) / window
 }
 
 # Adam moves each coordinate by about its rate, so these are distances that

@@ -106,7 +106,7 @@ batches <- list(
   # Ten rows to a knot keep a batch from fitting its own noise much.
   least = 1000, per_knot = 10,
   # Steps that place knots well enough to `judge` them, and to `keep` them.
-  judge = 60, keep = 300,
+  judge = 30, keep = 150,
   # Rows enough to see a gain of the usual tolerance.
   judges = 5e4
 )
@@ -115,10 +115,11 @@ batches <- list(
 # Knots creep along valleys, which a long momentum suits. The length-scales
 # `wait` for this share of the steps, or they would stretch to suit knots that
 # are not yet placed. The rate falls to zero over the last share, `ease`. A knot
-# has a `stride` of this many length-scales for each e-fold of a value.
+# has a `stride` of this many length-scales for each e-fold of a value. A step
+# takes two `batches`, which gains as much as two steps and costs less.
 adam <- list(
-  rate = 0.15, velocity = 0.95, square = 0.9, wait = 0.1, ease = 0.25,
-  stride = 0.4
+  rate = 0.2, velocity = 0.93, square = 0.9, wait = 0.1, ease = 0.25,
+  stride = 0.4, batches = 2
 )
 
 # Each move of a knot to another row costs a search, so it is for evaluations of

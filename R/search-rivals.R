@@ -52,7 +52,9 @@ weigh_knots <- function(problem, smooth, rough) {
     return(list(method = "vecchia"))
   }
   theta <- (if (dear) revived else allow_for_knots)(problem, theta)
-  theta <- place_knots(problem, theta, seq_len(m), batches$judge)
+  goal <- mean(pmax(wanted, stats::median(wanted) - wild_density)) -
+    row_gains[["clear"]]
+  theta <- place_knots(problem, theta, seq_len(m), batches$judge, goal)
   list(
     method = if (is_behind(theta, !dear)) "vecchia" else plain$method,
     theta = if (dear) theta else plain$theta, placed = if (!dear) theta
