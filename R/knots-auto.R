@@ -84,7 +84,7 @@ finish_round <- function(problem, round) {
   if (isTRUE(round$plain)) {
     return(hold_knots(problem, round$theta, round$gain))
   }
-  if (all(round$complete, batched, problem$n <= ladder$most_rows)) {
+  if (round$complete && batched) {
     return(hold_knots(problem, round$theta))
   }
   rough <- all(batched, !round$complete, has_many_rows(problem, round$m))

@@ -30,9 +30,12 @@ finish_knots <- function(problem, theta, rough) {
   m <- nrow(theta$knots)
   move <- moving_knots(problem, theta)
   additive <- is_additive(problem$method)
-  result <- optimise(
-    problem, if (rough) climb_knots(problem, theta, move) else theta, move
-  )
+  theta <- if (rough) climb_knots(problem, theta, move) else theta
+  # Steps this dear would stop before they added to the batches' work.
+  if (all(rough, length(move) > 0, is_left_to_batches(problem, m))) {
+    return(hold_knots(problem, theta))
+  }
+  result <- optimise(problem, theta, move)
   if (problem$control$maxit == 0 || length(move) == 0) {
     return(result)
   }
@@ -49,6 +52,14 @@ finish_knots <- function(problem, theta, rough) {
   }
 }
 
+is_left_to_batches <- function(problem, m) {
+  all(
+    problem$method$bound, uses_batches(problem, m),
+    problem$control$maxit >= batches$keep, is.null(problem$control$tolerance),
+    evaluation_flops(problem, m) >= dear_flops
+  )
+}
+
 climb_knots <- function(problem, theta, move) {
   m <- nrow(theta$knots)
   if (!is_additive(problem$method)) {
@@ -59,58 +70,6 @@ climb_knots <- function(problem, theta, move) {
   }
   steps <- if (length(move)) batches$keep else batches$judge
   judge_knots(problem, follow_batches(problem, theta, move, steps))$theta
-}
-
-# The values alone, until steps gain less than this. Where they are dear, a
-# batch lends its curvature; but FIC's batches are of another objective.
-hold_knots <- function(problem, theta, gain = 1 / 2) {
-  m <- nrow(theta$knots)
-  fit <- function(problem, gain) {
-    tolerance <- problem$control$tolerance %||% (gain / problem$n)
-    optimise(problem, theta, tolerance = tolerance)
-  }
-  if (!uses_batches(problem, m) || !problem$method$bound ||
-    is_cheap(problem, m)) {
-    return(fit(problem, gain))
-  }
-  batch <- rung_of(problem, theta, batch_rows(m))
-  # Along a ridge it can be too high, and Newton's steps promise too little. So
-  # it is found again once a variance has doubled or halved.
-  for (round in 1:3) {
-    lent <- with_curvature(problem, batch, theta)
-    found <- fit(lent, slight_gain / ladder$growth)
-    ratios <- (found$theta$values / theta$values)[problem$scales$power == 1]
-    theta <- found$theta
-    if (all(abs(log2(ratios)) < 1)) {
-      break
-    }
-  }
-  found
-}
-
-# Moving knots stop early. Even where it is too dear to finish all the values,
-# the trend and the noise have narrow limits, and must be at their best. Their
-# curvatures are known, so one of Newton's steps does that.
-settle_values <- function(result) {
-  problem <- result$problem
-  layout <- problem$layout
-  theta <- result$theta
-  trend <- free_trend(problem, theta)
-  state <- if (!is.null(trend)) evaluate(problem, theta, posterior = TRUE)
-  if (!is.null(state)) {
-    basis <- trend_uncertainty(problem, theta, state, problem$rows, trend)$basis
-    theta$values[layout$trend] <- theta$values[layout$trend] +
-      basis %*% crossprod(basis, result$gradient[layout$trend])
-  }
-  if (!problem$method$iterative && !is_noiseless(problem, theta)) {
-    problem$free[-c(layout$noise, layout$log_noise)] <- FALSE
-    steps <- list(values = rep(1, length(layout$names)))
-    packing <- new_packing(problem, theta, integer(), steps)
-    theta <- packing$unpack(2 * packing$pull_back(result$gradient) / problem$n)
-  }
-  best <- best_of(list(result, stand_still(result$problem, theta)))
-  result[c("theta", "value")] <- best[c("theta", "value")]
-  result
 }
 
 # Gradients cannot bring back a knot that is stranded outside the data or on top

@@ -114,3 +114,40 @@ test_that("a batch's curvature takes dear knots' values to their optimum", {
   finished <- optimise(problem, held$theta, tolerance = 1e-7)
   expect_lt(finished$value - held$value, 0.5)
 })
+
+test_that("values found on a sample of very many rows are near the best", {
+  set.seed(1)
+  n <- 2e5
+  x <- random_inputs(n, 2)
+  y <- sin(2 * x[, 1]) * cos(x[, 2]) + rnorm(n, sd = 0.2)
+  fit <- fit_as_given(x, y, knots = 30, kernel = kernel_se())
+  problem <- fitted_problem(fit, "A test")
+  problem$control <- sgp_control()
+  problem$tracker <- new_tracker(problem$control)
+  held <- hold_knots(problem, theta_of(fit))
+  expect_identical(sum(tracked_path(problem$tracker)$table$rows == n), 1L)
+  expect_equal(held$value, value_at(problem, held$theta))
+  best <- optimise(problem, held$theta, tolerance = 1e-7)
+  expect_lt(best$value - held$value, 1e-4 * n)
+  expect_equal(
+    held$theta$values[["noise"]], best$theta$values[["noise"]],
+    tolerance = 1e-3
+  )
+})
+
+test_that("steps on batches give up only when their goal is out of reach", {
+  set.seed(1)
+  x <- random_inputs(5000, 2)
+  y <- sin(2 * x[, 1]) * cos(x[, 2]) + rnorm(5000, sd = 0.2)
+  fit <- fit_as_given(x, y, knots = 20, kernel = kernel_se())
+  problem <- fitted_problem(fit, "A test")
+  problem$control <- sgp_control()
+  place <- function(goal) {
+    problem$tracker <- new_tracker(problem$control)
+    theta <- follow_batches(problem, theta_of(fit), 1:20, 60, goal)
+    c(value_at(problem, theta) / problem$n, problem$tracker$evaluations)
+  }
+  whole <- place(-Inf)
+  expect_identical(place(whole[1] - 0.1), whole)
+  expect_lt(place(whole[1] + 2)[2], whole[2] / 2)
+})

@@ -1,0 +1,61 @@
+# The values at their best, for knots that no longer move.
+
+# The values alone, until steps gain less than this. Where they are dear, a
+# batch lends its curvature; but FIC's batches are of another objective.
+hold_knots <- function(problem, theta, gain = 1 / 2) {
+  m <- nrow(theta$knots)
+  fit <- function(problem, gain) {
+    tolerance <- problem$control$tolerance %||% (gain / problem$n)
+    optimise(problem, theta, tolerance = tolerance)
+  }
+  if (!uses_batches(problem, m) || !problem$method$bound ||
+    is_cheap(problem, m)) {
+    return(fit(problem, gain))
+  }
+  batch <- rung_of(problem, theta, batch_rows(m))
+  top <- rung_of(problem, theta, ladder$most_rows)
+  copies <- problem$n / (top[["size"]] %||% problem$n)
+  # Along a ridge it can be too high, and Newton's steps promise too little. So
+  # it is found again once a variance has doubled or halved.
+  for (round in 1:3) {
+    lent <- with_curvature(top, batch, theta)
+    found <- fit(lent, copies * slight_gain / ladder$growth)
+    ratios <- (found$theta$values / theta$values)[problem$scales$power == 1]
+    theta <- found$theta
+    if (all(abs(log2(ratios)) < 1)) {
+      break
+    }
+  }
+  if (copies == 1) {
+    return(found)
+  }
+  state <- evaluate(problem, theta, TRUE, TRUE) %||% abort_overflow()
+  settle_values(new_candidate(problem, theta, state, found$status), state)
+}
+
+# Even where it is too dear to finish all the values on all the rows, the trend
+# and the noise have narrow limits, and must be at their best. Their curvatures
+# are known, so one of Newton's steps does that, from the posterior's `state`.
+settle_values <- function(result, state = NULL) {
+  problem <- result$problem
+  layout <- problem$layout
+  theta <- result$theta
+  trend <- free_trend(problem, theta)
+  state <- if (!is.null(trend)) {
+    state %||% evaluate(problem, theta, posterior = TRUE)
+  }
+  if (!is.null(state)) {
+    basis <- trend_uncertainty(problem, theta, state, problem$rows, trend)$basis
+    theta$values[layout$trend] <- theta$values[layout$trend] +
+      basis %*% crossprod(basis, result$gradient[layout$trend])
+  }
+  if (!problem$method$iterative && !is_noiseless(problem, theta)) {
+    problem$free[-c(layout$noise, layout$log_noise)] <- FALSE
+    steps <- list(values = rep(1, length(layout$names)))
+    packing <- new_packing(problem, theta, integer(), steps)
+    theta <- packing$unpack(2 * packing$pull_back(result$gradient) / problem$n)
+  }
+  best <- best_of(list(result, stand_still(result$problem, theta)))
+  result[c("theta", "value")] <- best[c("theta", "value")]
+  result
+}
