@@ -9,14 +9,10 @@ suits_dense_bound <- function(likelihood, rows, m) {
     row_count(rows) <= 2 * m
 }
 
-# The route leaves the jitter out, which shows if that is more than this.
-unseen_jitter <- 1e-7
-
 # For each row the knot that lies on it; NULL unless that route serves.
 covering_knots <- function(model, rows, known) {
   knots <- model$knots
-  if (model$jitter > unseen_jitter ||
-    !suits_dense_bound(model$likelihood, rows, nrow(knots))) {
+  if (!suits_dense_bound(model$likelihood, rows, nrow(knots))) {
     return(NULL)
   }
   at <- known$at
@@ -33,13 +29,18 @@ known_sites <- function(start, rows) {
   if (identical(sites$y, rows$y)) sites
 }
 
+# The route leaves the jitter out, so that must be under this share of the
+# sites' noise. Otherwise the search would go where the knots cannot follow.
+unseen_jitter <- 0.01
+
+# NULL if the jitter would show, or nothing is finite.
 evaluate_dense_bound <- function(model, rows, request, at) {
   state <- .Call(C_bound_dense, model, rows, list(
     gradient = request$gradient, enough = enough_gap(request),
     most = request[["passes"]] %||% most_passes,
     sites = known_sites(request$start, rows)
   ))
-  if (is.null(state)) {
+  if (is.null(state) || model$jitter * state$sharpness > unseen_jitter) {
     return(NULL)
   }
   sites <- c(state[c("z", "w")], list(y = rows$y, at = at))

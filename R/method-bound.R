@@ -77,11 +77,8 @@ dense_bound_method <- function() {
 climb_bound <- function(model, rows, request) {
   request$passes <- if (request$check) search_passes
   at <- covering_knots(model, rows, known_sites(request$start, rows))
-  state <- if (is.null(at)) {
-    evaluate_bound(model, rows, request)
-  } else {
-    evaluate_dense_bound(model, rows, request, at)
-  }
+  state <- if (!is.null(at)) evaluate_dense_bound(model, rows, request, at)
+  state <- state %||% evaluate_bound(model, rows, request)
   if (is.null(state)) {
     return(NULL)
   }

@@ -197,8 +197,9 @@ static double *put_columns(SEXP list, const char *name, int n, int classes) {
 
 /* request$sites, if there are any, has the z and w to start from. */
 SEXP call_bound_dense(SEXP model, SEXP rows, SEXP request) {
-  const char *names[] = {"value", "jitter", "converged", "passes", "gradient",
-                         "alpha", "z",      "w",         ""};
+  const char *names[] = {"value",     "jitter", "converged", "passes",
+                         "gradient",  "alpha",  "z",         "w",
+                         "sharpness", ""};
   const Rows data = get_bound_rows(model, rows);
   const int classes = get_classes(model), n = data.points.n;
   if (n < 1 || 2.0 * n * classes > INT_MAX)
@@ -231,6 +232,7 @@ SEXP call_bound_dense(SEXP model, SEXP rows, SEXP request) {
   bound_dense(ctx, kernel, e, &data, &bound, gradient);
   put_number(out, "value", bound.value);
   put_number(out, "jitter", bound.jitter);
+  put_number(out, "sharpness", bound.sharpness);
   put_number(out, "converged", bound.converged);
   put_number(out, "passes", bound.rounds);
   UNPROTECT(1);

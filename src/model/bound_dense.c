@@ -22,9 +22,10 @@ typedef struct {
   int n, classes, size; /* size = n classes */
   Latent *latents;
   Sites sites;
-  double *prior, *scale;    /* the prior's means; the rows' squared scales */
-  double *moments, *pulls;  /* of the posterior, and of E there */
-  double *residual, *moved; /* those pulls less the sites', and S times that */
+  double *prior, *variances; /* the prior's means, and its variances */
+  double *scale;             /* each row's, squared */
+  double *moments, *pulls;   /* of the posterior, and of E there */
+  double *residual, *moved;  /* those pulls less the sites', and S times that */
   double gap;
 } Walk;
 
@@ -93,12 +94,12 @@ static void set_site(const Walk *walk, size_t k, double mean, double g,
   walk->out->z[k] = mean + g / walk->out->w[k];
 }
 
-static void start_sites(const Walk *walk, const Kernel *kernel) {
+static void start_sites(const Walk *walk) {
   const double none[TILE_ROWS] = {0};
   memcpy(walk->moments, walk->prior, (size_t)walk->size * sizeof(double));
   for (int c = 0; c < walk->classes; c++)
-    kernel_variances(walk->ctx, kernel, walk->rows->points,
-                     walk->moments + walk->size + area(c, walk->n));
+    memcpy(walk->moments + walk->size + area(c, walk->n), walk->variances,
+           (size_t)walk->n * sizeof(double));
   for (int first = 0; first < walk->n; first += TILE_ROWS) {
     const Sites sites = load_tile(walk, first, walk->moments);
     sites_start(walk->expectation, &sites, none);
@@ -332,6 +333,8 @@ static Walk new_walk(const Context *ctx, const Kernel *kernel,
   walk.pulls = new_pairs(&walk);
   walk.residual = new_pairs(&walk);
   walk.moved = new_pairs(&walk);
+  walk.variances = new_doubles(ctx, (size_t)n);
+  kernel_variances(ctx, kernel, rows->points, walk.variances);
   rows_load(rows, 0, n, walk.prior, walk.scale);
   for (int c = 0; c < classes; c++) {
     const Rows own = rows_of_class(&walk, c);
@@ -354,7 +357,7 @@ void bound_dense(const Context *ctx, const Kernel *kernel,
   if (out->start)
     solve(&walk);
   if (!out->start || isnan(out->value) || walk.gap > walk.size) {
-    start_sites(&walk, kernel);
+    start_sites(&walk);
     solve(&walk);
   }
   if (isnan(out->value))
@@ -365,6 +368,8 @@ void bound_dense(const Context *ctx, const Kernel *kernel,
       break;
   }
   out->converged = walk.gap <= out->enough || is_tiny(&walk);
+  for (int k = 0; k < walk.size; k++)
+    out->sharpness += out->w[k] * walk.variances[k % walk.n] / walk.size;
   const double *const changes = match_slopes(&walk);
   if (gradient && !isnan(out->value))
     add_gradient(&walk, kernel, changes, gradient);

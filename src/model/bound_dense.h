@@ -16,6 +16,7 @@ typedef struct {
   double *z, *w, *alpha;
   double value; /* NaN on failure */
   double jitter;
+  double sharpness; /* the mean of w times the prior's variance */
   int rounds, converged;
 } DenseBound;
 

@@ -103,7 +103,24 @@ test_that("the route is only for knots that cover the rows", {
   expect_null(covering(knots = case$model$knots[-1, ], known = list(at = 30:1)))
   expect_null(covering(knots = case$model$knots + 1e-9))
   expect_null(covering(likelihood = student_code))
-  expect_null(covering(jitter = 1e-3))
+})
+
+test_that("where the jitter shows, the knots' own climb takes over", {
+  set.seed(7)
+  case <- on_every_row(2)
+  case$model$jitter <- 0.01
+  request <- new_request(TRUE)
+  expect_identical(
+    climb_bound(case$model, case$rows, request)$value,
+    evaluate_bound(case$model, case$rows, request)$value
+  )
+  data <- data.frame(a = runif(120), b = runif(120))
+  truth <- sin(4 * data$a) + data$b
+  data$y <- exp(truth + rnorm(120, sd = 1e-5))
+  fit <- sgp_fit(y ~ a + b, data[1:80, ], family = Gamma("log"))
+  got <- predict(fit, data[-(1:80), ], type = "link", se.fit = TRUE)
+  expect_lt(mean(got$se.fit), 5e-5)
+  expect_gt(mean(abs(got$fit - truth[-(1:80)]) < 2 * got$se.fit), 0.9)
 })
 
 for_each_response("the later families take that route", function(kind) {
