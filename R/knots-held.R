@@ -26,11 +26,20 @@ hold_knots <- function(problem, theta, gain = 1 / 2) {
       break
     }
   }
-  if (copies == 1) {
-    return(found)
+  if (copies == 1) found else settle_at(problem, theta, found$status)
+}
+
+# Repeats settle_values() while it gains much: the next gains far less.
+settle_at <- function(problem, theta, status = "converged") {
+  for (round in seq_len(ladder$maxit)) {
+    state <- evaluate(problem, theta, TRUE, TRUE) %||% abort_overflow()
+    found <- settle_values(new_candidate(problem, theta, state, status), state)
+    theta <- found$theta
+    if (found$value - state$value < few_nats) {
+      break
+    }
   }
-  state <- evaluate(problem, theta, TRUE, TRUE) %||% abort_overflow()
-  settle_values(new_candidate(problem, theta, state, found$status), state)
+  found
 }
 
 # Even where it is too dear to finish all the values on all the rows, the trend

@@ -271,15 +271,16 @@ refit_on_knots <- function(problem, theta, latent) {
   }
   problem$free[problem$layout$kernel] <- FALSE
   at <- c(problem$layout$noise, problem$layout$log_noise)
-  if (!is.null(latent[["squares"]]) && all(is.na(problem$given[at]))) {
-    # The best noise for the posterior as it stands, with what the knots miss.
-    errors <- left_out_errors(problem$rows, latent)
-    errors[c("squares", "variance", "df")] <- list(latent$squares, 0, normal_df)
-    x <- cbind(1, problem$rows$log_noise)
-    best <- scale_fit(errors, x, c(0, theta$values[at[-1]]))$coefficients
-    theta$values[at] <- c(theta$values[at[1]] * exp(best[1]), best[-1])
+  if (is.null(latent[["squares"]]) || !all(is.na(problem$given[at]))) {
+    return(hold_knots(problem, theta, slight_gain))
   }
-  hold_knots(problem, theta, slight_gain)
+  # The best noise for the posterior as it stands, with what the knots miss.
+  errors <- left_out_errors(problem$rows, latent)
+  errors[c("squares", "variance", "df")] <- list(latent$squares, 0, normal_df)
+  x <- cbind(1, problem$rows$log_noise)
+  best <- scale_fit(errors, x, c(0, theta$values[at[-1]]))$coefficients
+  theta$values[at] <- c(theta$values[at[1]] * exp(best[1]), best[-1])
+  settle_at(problem, theta)
 }
 
 # An earlier search's path, and then the tracker's.
