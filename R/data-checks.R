@@ -167,11 +167,13 @@ check_numbers <- function(design, label, x) {
   }
 }
 
-# Runs of nines mark missing values in many files. Those count that are three
-# deviations beyond the other values, or negative where no other is.
+# These mark missing values in many files.
+runs_of_nines <- c(outer(10^(2:9), c(1, 0.1, 0.01), `-`))
+
+# Those that are three deviations beyond the other values, or negative where no
+# other is.
 stray_nines <- function(x) {
-  nines <- c(outer(10^(2:9), c(1, 0.1, 0.01), `-`))
-  is_nines <- function(x) abs(x) %in% nines
+  is_nines <- function(x) abs(x) %in% runs_of_nines
   if (!any(is_nines(c(min(x), max(x))))) {
     return(NULL)
   }

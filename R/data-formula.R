@@ -6,7 +6,7 @@ variables_of <- function(terms) labelled(as.list(attr(terms, "variables"))[-1])
 
 labelled <- function(exprs) {
   stats::setNames(exprs, vapply(exprs, function(expr) {
-    deparse1(expr, backtick = !is.name(expr))
+    if (is.name(expr)) as.character(expr) else deparse1(expr, backtick = TRUE)
   }, ""))
 }
 
@@ -22,10 +22,13 @@ members_of <- function(terms) {
   members <- lapply(seq_along(attr(terms, "term.labels")), function(j) {
     labels[attr(terms, "factors")[, j] > 0]
   })
-  setdiff(members, list(labels[attr(terms, "response")]))
+  members[!vapply(members, identical, NA, labels[attr(terms, "response")])]
 }
 
-offsets_of <- function(terms) names(variables_of(terms))[attr(terms, "offset")]
+offsets_of <- function(terms) {
+  at <- attr(terms, "offset")
+  if (length(at)) names(variables_of(terms))[at] else character()
+}
 
 # Not those that a formula names only to remove them.
 used_variables <- function(terms) {

@@ -5,8 +5,7 @@
 # than those that it has certainly assigned by then.
 symbols_in <- function(expr, functions = FALSE) {
   if (!is.call(expr)) {
-    name <- if (is.name(expr) && !functions) setdiff(as.character(expr), "")
-    return(replace(name, grepl("^[.][.][0-9]+$", name, useBytes = TRUE), "..."))
+    return(if (is.name(expr) && !functions) looked_up(as.character(expr)))
   }
   head <- if (is.name(expr[[1]])) as.character(expr[[1]]) else ""
   parts <- as.list(expr)
@@ -26,6 +25,13 @@ symbols_in <- function(expr, functions = FALSE) {
     free(if (nzchar(head)) parts[-1] else parts)
   )
   unique(c(if (functions && nzchar(head)) head, found))
+}
+
+# `..1` is looked up in the dots, and an empty argument nowhere.
+looked_up <- function(name) {
+  dots <- startsWith(name, "..") &&
+    grepl("^[.][.][0-9]+$", name, useBytes = TRUE)
+  if (dots) "..." else name[nzchar(name)]
 }
 
 assigned_by <- function(expr) {

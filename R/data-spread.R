@@ -9,7 +9,8 @@
 # A term with about this many `pieces`, each with a like share of the `values`;
 # or NULL if those are too few.
 spread_term <- function(source, values, pieces) {
-  sorted <- sort(values)
+  straight <- pieces == 1 && !source$coded
+  sorted <- if (straight) range(values) else sorted_numbers(values)
   ends <- c(1, length(sorted))
   inner <- sorted[ceiling(length(sorted) * seq_len(pieces - 1) / pieces)]
   breaks <- unique(c(sorted[ends[1]], inner, sorted[ends[2]]))
@@ -18,10 +19,17 @@ spread_term <- function(source, values, pieces) {
   if (count == 0 || pieces > 1 && (count == 1 || source$coded)) {
     return(NULL)
   }
-  term$centre <- colMeans(spread_columns(term, values))
   suffixes <- if (pieces > 1 || count > 1) paste0(".", seq_len(count))
   term$names <- paste0("noise.", source$label, suffixes)
   term
+}
+
+# The term that a fit keeps, whose columns have mean zero.
+centred_term <- function(source, values, pieces) {
+  term <- spread_term(source, values, pieces)
+  if (!is.null(term)) {
+    c(term, list(centre = colMeans(spread_columns(term, values))))
+  }
 }
 
 # Each column rises from 0 to 1 over its piece, or marks its level.
@@ -31,8 +39,9 @@ spread_columns <- function(term, values) {
   columns <- if (term$coded) {
     values == rep(breaks[-1], each = n)
   } else {
-    rise <- values - rep(breaks[-length(breaks)], each = n)
-    pmin.int(1, pmax.int(0, rise / rep(diff(breaks), each = n)))
+    starts <- breaks[-length(breaks)]
+    rise <- values - rep(starts, each = n)
+    pmin.int(1, pmax.int(0, rise / rep(breaks[-1] - starts, each = n)))
   }
   centre <- rep(term$centre %||% 0, each = n)
   matrix(columns - centre, n, length(breaks) - 1)

@@ -7,6 +7,8 @@ scale_powers <- 0:9 / 10
 
 power_link <- function(power) ifelse(power == 0, "log", paste0("mu^", power))
 
+power_links <- power_link(scale_powers)
+
 # The family on this scale.
 scale_family <- function(power) {
   if (power == 1) {
@@ -16,7 +18,7 @@ scale_family <- function(power) {
 }
 
 power_family <- function(link) {
-  power <- scale_powers[match(link, power_link(scale_powers))]
+  power <- scale_powers[match(link, power_links)]
   forward <- if (power == 0) log else function(y) pmax(y, 0)^power
   inverse <- if (power == 0) exp else function(f) pmax(f, 0)^(1 / power)
   normal <- gaussian_family("identity")

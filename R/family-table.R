@@ -3,7 +3,7 @@
 families <- function() {
   list(
     gaussian = list(links = "identity", make = gaussian_family),
-    power = list(links = power_link(scale_powers), make = power_family),
+    power = list(links = power_links, make = power_family),
     binomial = list(links = c("logit", "probit"), make = binomial_family),
     poisson = list(links = "log", make = poisson_family),
     negbin = list(links = "log", make = negbin_family),

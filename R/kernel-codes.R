@@ -9,7 +9,7 @@ code_counts <- function(inputs) {
 
 # The places of these columns, once for every input that each stands for.
 by_indicator <- function(columns, inputs) {
-  rep(seq_along(columns), pmax(1, code_counts(inputs)[columns]))
+  rep(seq_along(columns), pmax.int(1, code_counts(inputs)[columns]))
 }
 
 indicator_names <- function(columns, inputs) {

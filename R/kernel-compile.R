@@ -190,11 +190,12 @@ length_parameters <- function(given, columns, inputs) {
   first <- length_columns(columns, inputs)
   places <- attr(inputs, "places")[first] %||% rep(NA, length(first))
   names <- ifelse(is.na(places), inputs[first], places)
+  numbers <- length_numbers(columns, inputs)
   list(
     name = paste0("lengthscale.", names),
     role = rep("lengthscale", length(first)),
     given = as.double(by_input(shared_lengths(given, first, inputs), names)),
-    columns = unname(split(columns, length_numbers(columns, inputs)))
+    columns = lapply(seq_along(first), function(i) columns[numbers == i])
   )
 }
 
@@ -238,7 +239,7 @@ leaf_length <- function(table, values, i) {
 kernel_lengths <- function(table, values, lengths) {
   for (i in which(table$role == "lengthscale")) {
     at <- table$columns[[i]]
-    lengths[at] <- pmin(lengths[at], leaf_length(table, values, i))
+    lengths[at] <- pmin.int(lengths[at], leaf_length(table, values, i))
   }
   lengths
 }

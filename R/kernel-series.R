@@ -111,7 +111,9 @@ season_leaves <- function(season, plan, size) {
 # Whether each name in `start` is of a jump or a season that this series may yet
 # come to have.
 is_absent_choice <- function(names, layout) {
+  if (!"level" %in% layout$table$type) {
+    return(logical(length(names)))
+  }
   pattern <- "^(jump[0-9]*|\\w+[.](smooth|sharp|wander))[.]variance$"
-  "level" %in% layout$table$type & grepl(pattern, names) &
-    !names %in% layout$names
+  grepl(pattern, names) & !names %in% layout$names
 }

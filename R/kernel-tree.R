@@ -25,7 +25,7 @@ map_leaves <- function(kernel, change) {
 # For each leaf, its string of this name or NA.
 leaf_tags <- function(kernel, name) {
   vapply(kernel_leaves(kernel), function(leaf) {
-    leaf[[name]] %||% NA_character_
+    .subset2(leaf, name) %||% NA_character_
   }, "")
 }
 
@@ -34,8 +34,8 @@ leaf_prefixes <- function(kernel) {
   prefixes <- leaf_tags(kernel, "prefix")
   types <- leaf_tags(kernel, "type")[is.na(prefixes)]
   prefixes[is.na(prefixes)] <- if (length(types) > 1) {
-    number <- stats::ave(seq_along(types), types, FUN = seq_along)
-    paste0(types, ifelse(types %in% types[duplicated(types)], number, ""), ".")
+    repeated <- types %in% types[duplicated(types)]
+    paste0(types, ifelse(repeated, occurrences(types), ""), ".")
   } else {
     ""
   }

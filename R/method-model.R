@@ -85,12 +85,12 @@ class_inducing <- function(model, inducing) {
 model_at <- function(problem, theta) {
   layout <- problem$layout
   values <- theta$values
-  noise <- if (length(layout$noise)) values[[layout$noise]] else 1
+  control <- unclass(problem$control)
   groups <- if (problem$method$blocks) layout$groups
   list(
     program = groups$smooth %||% layout$program, groups = groups,
     parameters = values[layout$kernel],
-    noise = if (identical(noise, 0)) problem$least_noise else noise,
+    noise = constant_noise(problem, theta),
     log_noise = values[layout$log_noise],
     trend = values[layout$trend],
     levels = layout[["levels"]],
@@ -101,12 +101,18 @@ model_at <- function(problem, theta) {
       problem$rows$x,
     method = problem$method$code,
     likelihood = problem$family$likelihood,
-    plan = problem[["plan"]], neighbours = problem$control$neighbours,
-    walk = problem[["walk"]], jitter = problem$control$jitter,
-    blend = problem[["blend"]],
-    backend = problem$control$backend,
+    plan = problem[["plan"]], neighbours = control$neighbours,
+    walk = problem[["walk"]], jitter = control$jitter,
+    blend = problem[["blend"]], backend = control$backend,
     threads = problem$threads
   )
+}
+
+# The part of the noise's variance that all the rows share.
+constant_noise <- function(problem, theta) {
+  at <- problem$layout$noise
+  noise <- if (length(at)) theta$values[[at]] else 1
+  if (identical(noise, 0)) problem$least_noise else noise
 }
 
 working_rows <- function(rows, state) {
@@ -165,12 +171,13 @@ pair_flops <- function(d) 100 + 10 * d
 
 # What evaluate() is to give. A `final` posterior is one that a fit will store.
 # An iterative method goes from `start` to this `tolerance`, and can `check` its
-# own error.
+# own error. The exact method can add the `whitened` slopes of exact_slopes().
 new_request <- function(posterior, gradient = FALSE, final = FALSE,
-                        start = NULL, tolerance = NULL, check = FALSE) {
+                        start = NULL, tolerance = NULL, check = FALSE,
+                        whitened = FALSE) {
   list(
     posterior = posterior, gradient = gradient, final = final, start = start,
-    tolerance = tolerance %||% 1e-9, check = check
+    tolerance = tolerance %||% 1e-9, check = check, whitened = whitened
   )
 }
 

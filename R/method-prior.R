@@ -3,7 +3,7 @@
 # each a t with its own `df`. Its log also rises with each value by `tilt`.
 
 log_values <- function(layout, values) {
-  values[layout$positive] <- log(pmax.int(values[layout$positive], 1e-300))
+  values[layout$positive] <- log(values[layout$positive] + 1e-300)
   values
 }
 
@@ -15,12 +15,12 @@ log_prior <- function(problem, theta) {
   }
   shift <- log_values(problem$layout, theta$values) - prior$mean
   z <- drop(prior$root %*% shift)
-  pull <- drop(crossprod(prior$root, z / (1 + z^2 / prior$df)))
+  spread <- z^2 / prior$df
+  pull <- drop((z / (1 + spread)) %*% prior$root)
   # A sample that stands for many copies of itself has only its own evidence.
   weight <- problem[["multiple"]] %||% 1
   list(
-    value = weight *
-      sum(prior$df * -log1p(z^2 / prior$df) / 2, prior$tilt * shift),
+    value = weight * sum(prior$df * -log1p(spread) / 2, prior$tilt * shift),
     gradient = weight * (prior$tilt - pull)
   )
 }

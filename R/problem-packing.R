@@ -56,7 +56,7 @@ new_packing <- function(problem, theta, move, steps) {
   }
   list(
     size = length(searched) + length(cells), map = map,
-    lower = limit(1, pmin), upper = limit(2, pmax),
+    lower = limit(1, pmin.int), upper = limit(2, pmax.int),
     unpack = function(par) {
       values <- origin + drop(map %*% par[head])
       values[positive] <- exp(values[positive])

@@ -12,7 +12,12 @@
 
 data_scales <- function(problem, fixed) {
   layout <- problem$layout
-  scales <- problem$scales %||% row_scales(problem, fixed)
+  scales <- problem$scales %||%
+    input_scales(problem$reference$x, layout[["levels"]])
+  if (is.null(scales$bases)) {
+    own <- linear_scales(problem, fixed)
+    scales[names(own)] <- own
+  }
   kernel <- kernel_units(problem, scales)
   unit <- power <- numeric(length(layout$names))
   idle <- aliased <- logical(length(unit))
@@ -32,8 +37,8 @@ data_scales <- function(problem, fixed) {
   scales
 }
 
-# The scales that do not depend on the kernel.
-row_scales <- function(problem, fixed) {
+# The scales that depend on the trend and the noise, but not on the kernel.
+linear_scales <- function(problem, fixed) {
   layout <- problem$layout
   rows <- problem$reference
   bases <- lapply(c(trend = "trend", log_noise = "log_noise"), function(p) {
@@ -42,23 +47,21 @@ row_scales <- function(problem, fixed) {
   shape <- if (length(layout$shape)) {
     problem$family$shape$unit(rows, problem$design$classes)
   }
-  c(
-    input_scales(rows$x, layout[["levels"]]),
-    list(bases = bases, shape = shape), plain_trend(problem)
-  )
+  c(list(bases = bases, shape = shape), plain_trend(problem))
 }
 
 input_scales <- function(x, levels = NULL) {
+  sample <- thinned(nrow(x), 1e5)
   columns <- vapply(seq_len(ncol(x)), function(j) {
     free_temporaries(nrow(x))
     column <- x[, j]
     ends <- c(min(column), max(column))
+    width <- ends[2] - ends[1]
     # A rare indicator's deviation is far below the distance that matters.
     binary <- all(column == ends[1] | column == ends[2])
-    relative <- if (binary) 0.5 else bulk_sd((column - ends[1]) / diff(ends))
-    spread <- relative * diff(ends)
+    relative <- if (binary) 0.5 else bulk_sd((column - ends[1]) / width, sample)
     # What differs only by rounding is constant.
-    c(ends, if (diff(ends) > 8e-16 * max(abs(ends))) spread else 0)
+    c(ends, if (width > 8e-16 * max(abs(ends))) relative * width else 0)
   }, numeric(3))
   free_temporaries(nrow(x))
   spread <- columns[3, ]
@@ -69,12 +72,12 @@ input_scales <- function(x, levels = NULL) {
 }
 
 # The standard deviation, unless wild values or gaps between clusters make it
-# several times what the usual spacing of the values implies.
-bulk_sd <- function(x) {
-  sample <- x[thinned(length(x), 1e5)]
-  gaps <- diff(stats::quantile(sample, 0:20 / 20, names = FALSE))
+# several times what the usual spacing of a `sample` of the values implies.
+bulk_sd <- function(x, sample) {
+  steps <- quantiles(x[sample], 0:20 / 20)
+  gaps <- steps[-1] - steps[-21]
   gaps <- gaps[gaps > 0]
-  even <- length(gaps) * stats::median(gaps) / sqrt(12)
+  even <- length(gaps) * quantiles(gaps, 1 / 2) / sqrt(12)
   min(stats::sd(x), 3 * even, na.rm = TRUE)
 }
 
@@ -84,13 +87,15 @@ kernel_units <- function(problem, scales) {
   spread <- vapply(table$columns, function(j) sqrt(sum(scales$spread[j]^2)), 0)
   same <- problem$same[problem$layout$kernel]
   # Two rows of a factor differ in two indicators at most, however many it has.
-  spread <- stats::ave(spread, same, FUN = function(x) {
-    min(sqrt(sum(x^2)), 2 * max(x))
-  })
+  for (first in unique(same[same != seq_along(same)])) {
+    tied <- spread[same == first]
+    spread[same == first] <- min(sqrt(sum(tied^2)), 2 * max(tied))
+  }
   leaves <- kernel_leaves(problem$kernel)
   ignored <- match(leaf_tags(problem$kernel, "ignores"), problem$design$inputs)
-  ignored <- mapply(identical, table$columns, as.list(ignored[table$leaf]))
-  spread[unlist(ignored)] <- 0
+  for (i in which(!is.na(ignored[table$leaf]))) {
+    if (identical(table$columns[[i]], ignored[table$leaf[i]])) spread[i] <- 0
+  }
   size <- ifelse(table$type == "linear", NA, 1)
   for (i in which(is.na(size))) {
     # Enough for the input that varies least: too small a start has no gradient.
@@ -156,9 +161,9 @@ effect_sizes <- function(problem, leaves) {
 # terms of a sum start at different scales, or they would never part.
 length_factors <- function(table, shares, counted, labels) {
   lengths <- has_length(table)
-  count <- stats::ave(lengths & counted, table$leaf, FUN = sum)
+  count <- tabulate(table$leaf[lengths & counted], length(labels))[table$leaf]
   terms <- unique(table$leaf[lengths & shares$power == 1])
-  rank <- stats::ave(terms, match(labels, labels)[terms], FUN = seq_along)
+  rank <- occurrences(labels[terms])
   rank <- c(0, rank - 1)[match(table$leaf, terms, nomatch = 0) + 1]
   ifelse(lengths, sqrt(count) / 4^rank, 1)
 }
@@ -172,8 +177,11 @@ is_noiseless <- function(problem, theta) {
   if (!problem$family$noisy) {
     return(FALSE)
   }
-  model <- model_at(problem, theta)
-  rows <- if (length(model$log_noise)) problem$reference else list(x = diag(1))
+  noise <- if (length(problem$layout$log_noise)) {
+    noise_variance(model_at(problem, theta), problem$reference, NULL)
+  } else {
+    constant_noise(problem, theta)
+  }
   least <- max(no_noise, 100 * problem$control$jitter * problem$method$knots)
-  min(noise_variance(model, rows, NULL)) < least * problem$scales$noise
+  min(noise) < least * problem$scales$noise
 }

@@ -13,9 +13,12 @@ unnamed_groups <- function(problem) {
   numbers <- which(is.na(input_factors(problem$design)))
   head <- utils::head(rows$x, pool_rows)
   repeating <- Filter(function(j) anyDuplicated(head[, j]) > 0, varying)
+  follows <- function(x, first, k) all(x[first[seq_len(nrow(x))], k] == x[, k])
   sets <- unique(lapply(intersect(repeating, numbers), function(j) {
     first <- match(rows$x[, j], rows$x[, j])
-    Filter(function(k) all(rows$x[first, k] == rows$x[, k]), repeating)
+    # The first rows rule out most.
+    likely <- Filter(function(k) follows(head, first, k), repeating)
+    Filter(function(k) follows(rows$x, first, k), likely)
   }))
   # Places on a grid repeat only together.
   others <- lapply(sets, function(set) setdiff(repeating, set))
@@ -43,14 +46,25 @@ has_own_effects <- function(x, y, spread) {
   places <- t(x[!duplicated(codes), , drop = FALSE]) / spread
   near <- utils::head(order(colSums((places - places[, 1])^2)), ladder$rows)
   apart <- as.matrix(stats::dist(t(places[, near, drop = FALSE])))
-  others <- apply(apart, 1, order)
+  others <- nearest_others(apart, 4)
   excess <- function(rank) {
-    other <- near[others[1 + rank, ]]
+    other <- near[others[, rank]]
     chance <- within * (1 / counts[near] + 1 / counts[other])
     (means[near] - means[other])^2 - chance
   }
   own <- excess(1) - excess(4) / 3
   sum(excess(1)) > margin_of(excess(1)) && sum(own) > -margin_of(own)
+}
+
+# From a matrix of distances, each point's `count` nearest in turn.
+nearest_others <- function(apart, count) {
+  points <- seq_len(nrow(apart))
+  found <- matrix(points)
+  for (rank in seq_len(count)) {
+    apart[cbind(points, found[, rank])] <- Inf
+    found <- cbind(found, max.col(-apart, "first"))
+  }
+  found[, -1]
 }
 
 # Neighbours cannot hold crossed groups, or see them. So for knots, groups are

@@ -210,12 +210,12 @@ spread_problem <- function(plain, spread, latent) {
   fitted <- if (follows_fitted(spread)) latent$mean
   spread <- lapply(spread, function(term) {
     source <- term[intersect(c("label", "column", "coded"), names(term))]
-    spread_term(source, spread_values(term, plain$rows, fitted), term$pieces)
+    centred_term(source, spread_values(term, plain$rows, fitted), term$pieces)
   })
   problem$design$spread <- Filter(length, spread)
   problem$rows <- with_spread(plain$rows, problem$design$spread, fitted)
   problem$reference <- problem$rows
-  problem$scales <- NULL
+  problem$scales$bases <- NULL
   problem$fitted <- fitted
   named <- plain$settings[["spread"]]
   problem$settings[names(named)] <- named

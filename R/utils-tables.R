@@ -89,6 +89,23 @@ bind_rows <- function(a, b) {
   lapply(parts, function(part) bind_columns(list(a[[part]], b[[part]])))
 }
 
+# For each of a few values, how often it has occurred so far.
+occurrences <- function(x) {
+  vapply(seq_along(x), function(i) sum(x[seq_len(i)] %in% x[i]), 0L)
+}
+
+# As quantile(), whose checks take longer than sorting a few hundred numbers.
+quantiles <- function(x, shares) {
+  sorted <- sorted_numbers(x)
+  at <- 1 + max(0, length(x) - 1) * shares
+  low <- sorted[floor(at)]
+  low + (at - floor(at)) * (sorted[ceiling(at)] - low)
+}
+
+sorted_numbers <- function(x) {
+  sort.int(x, method = if (length(x) > 1000) "radix" else "quick")
+}
+
 best_of <- function(results) {
   results[[which.max(vapply(results, `[[`, 0, "value"))]]
 }
