@@ -7,7 +7,7 @@ exact_method <- function() {
       .Call(C_exact, model, rows, request)
     },
     leave_out = function(model, state, rows) {
-      variance <- 1 / rowSums(state$root^2)
+      variance <- 1 / row_precision(state)
       list(
         mean = rows$y - state$alpha * variance,
         variance = pmax(variance - noise_variance(model, rows), 0)
@@ -15,7 +15,7 @@ exact_method <- function() {
     },
     leverage = function(model, state, rows, at, class) {
       noise <- noise_variance(model, rows)
-      shared <- noise * (1 - noise * rowSums(state$root^2))
+      shared <- noise * (1 - noise * row_precision(state))
       leverage_of(rows$y[at], shared[at], noise[at])
     },
     trend = function(model, state, rows, basis, sums) {
@@ -41,4 +41,9 @@ exact_method <- function() {
     },
     flops = function(n, m, d) n^2 * (n + pair_flops(d) / 2)
   )
+}
+
+# The diagonal of C^-1, which a fit does not store.
+row_precision <- function(state) {
+  state[["precision"]] %||% rowSums(state$root^2)
 }

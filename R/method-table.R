@@ -44,10 +44,10 @@ with_method <- function(problem, name) {
 # or NULL if the numbers overflow. Its `gradient` is for the values (the logs of
 # positive ones) and then the knots. Its `mode` warm-starts an iterative method.
 evaluate <- function(problem, theta, gradient = FALSE, posterior = FALSE,
-                     mode = theta[["mode"]], final = FALSE) {
+                     mode = theta[["mode"]], final = FALSE, whitened = FALSE) {
   request <- new_request(
     posterior || final, gradient, final, mode, problem$mode_tolerance,
-    isTRUE(problem$searching)
+    isTRUE(problem$searching), whitened
   )
   request$mean_only <- problem[["mean_only"]]
   model <- model_at(problem, theta)

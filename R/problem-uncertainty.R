@@ -136,8 +136,10 @@ differenced_changes <- function(problem, thetas, state, packing) {
   # A nudge changes an inner objective by about its square.
   problem$mode_tolerance <- nudge^2 / 10
   problem$mean_only <- problem$method$iterative
+  # The exact gradient comes with all that leaving out needs.
+  posterior <- !is_dense(problem$method)
   points <- lapply(thetas, function(theta) {
-    near <- evaluate(problem, theta, TRUE, TRUE, state[["mode"]])
+    near <- evaluate(problem, theta, TRUE, posterior, state[["mode"]])
     if (!is.null(near)) {
       list(
         slope = packing$pull_back(near$gradient), alpha = near$alpha,

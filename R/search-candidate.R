@@ -39,3 +39,21 @@ is_futile <- function(value, gain, rule, problem, theta) {
   value + patience$spurts * gain < rule$goal ||
     rule$by_default && gain < slight_gain && is_noiseless(problem, theta)
 }
+
+# The same, from the `trail` of a search's best values per row.
+gives_up <- function(trail, rule, problem, theta) {
+  last <- length(trail)
+  first <- last + 1 - patience$window[1]
+  first > 1 &&
+    is_futile(trail[last], trail[last] - trail[first], rule, problem, theta)
+}
+
+# Whether the gradient still promises a clear gain, at the curvature that the
+# packing expects. Without noise it always does, and is mostly rounding.
+is_sloping <- function(problem, packing, best) {
+  slope <- packing$pull_back(best$gradient) / problem$n
+  inside <- pmin(packing$upper, pmax(packing$lower, best$par + slope))
+  promise <- sum(slope * (inside - best$par)) / 2
+  promise > max(row_gains[["tie"]], 1 / problem$n) &&
+    !is_noiseless(problem, best$theta)
+}

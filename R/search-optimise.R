@@ -21,7 +21,9 @@ optimise <- function(problem, theta, move = integer(),
     mode_tolerances[["rough"]],
     max(mode_tolerances[["fine"]], 10 * rule$tolerance)
   )
-  first <- evaluate(problem, theta, gradient = TRUE) %||% abort_overflow()
+  informed <- wants_curvature(problem, theta)
+  first <- evaluate(problem, theta, gradient = TRUE, whitened = informed) %||%
+    abort_overflow()
   note_evaluation(problem)
   scored <- has_scores(problem, theta, first)
   louder <- louder_start(problem, theta, first, scored)
@@ -29,6 +31,8 @@ optimise <- function(problem, theta, move = integer(),
     optimise(problem, louder, move, maxit, tolerance, goal)
   } else if (scored) {
     follow_scores(problem, theta, first, maxit, rule)
+  } else if (is_finite_double(first[["whitened"]])) {
+    follow_secants(problem, theta, first, maxit, rule)
   } else {
     follow_optim(problem, theta, move, first, maxit, rule)
   }
@@ -77,16 +81,6 @@ follow_optim <- function(problem, theta, move, first, maxit, rule) {
       return(best)
     }
   }
-}
-
-# Whether the gradient still promises a clear gain, at the curvature that the
-# packing expects. Without noise it always does, and is mostly rounding.
-is_sloping <- function(problem, packing, best) {
-  slope <- packing$pull_back(best$gradient) / problem$n
-  inside <- pmin(packing$upper, pmax(packing$lower, best$par + slope))
-  promise <- sum(slope * (inside - best$par)) / 2
-  promise > max(row_gains[["tie"]], 1 / problem$n) &&
-    !is_noiseless(problem, best$theta)
 }
 
 # Returns optim()'s code. R's L-BFGS-B keeps its state in static variables, so a
@@ -185,10 +179,7 @@ new_run <- function(problem, packing, rule, first) {
       stop_if(has_settled(record, rule))
     }
     trail <<- c(trail, best$value / problem$n)
-    spurt <- utils::tail(trail, patience$window[1])
-    stop_if(length(trail) > length(spurt) && is_futile(
-      max(spurt), diff(range(spurt)), rule, problem, best$theta
-    ))
+    stop_if(gives_up(trail, rule, problem, best$theta))
     highest <<- max(highest, state$value)
     # A new high that the charge puts well below the best is no true summit.
     stop_if(identical(state$value, highest) && merit(state) < best$value - 3)
@@ -210,7 +201,7 @@ has_settled <- function(record, rule) {
     return(FALSE)
   }
   crept <- record[count] - record[max(1, count - patience$creep)]
-  gains <- diff(utils::tail(record, rule$window + 1))
+  usual <- (record[count] - record[count - rule$window]) / rule$window
   count > patience$creep && crept < rule$creep ||
-    mean(gains) < rule$tolerance && gains[rule$window] < 2 * mean(gains)
+    usual < rule$tolerance && record[count] - record[count - 1] < 2 * usual
 }

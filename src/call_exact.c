@@ -8,8 +8,8 @@
 #include <string.h>
 
 static SEXP new_result(void) {
-  const char *names[] = {"value", "quadratic", "jitter", "gradient",
-                         "alpha", "root",      ""};
+  const char *names[] = {"value", "quadratic", "jitter",    "gradient", "alpha",
+                         "root",  "whitened",  "precision", ""};
   return Rf_mkNamed(VECSXP, names);
 }
 
@@ -21,10 +21,14 @@ static void put_solution(SEXP out, const Exact *exact) {
   memcpy(put_doubles(out, "alpha", n), exact->alpha, n * sizeof(double));
 }
 
+/* Up to here, passing the matrix between cores costs more than they save. */
+enum { ONE_CORE_ROWS = 400 };
+
 SEXP call_exact(SEXP model, SEXP rows, SEXP request) {
   const Rows data = get_rows(model, rows);
   const int n = data.points.n;
-  const Context *const ctx = get_context(model, n, (n + 200.0) * n * n / 3);
+  const double flops = n > ONE_CORE_ROWS ? (n + 200.0) * n * n / 3 : 0;
+  const Context *const ctx = get_context(model, n, flops);
   const Kernel *const kernel =
       get_kernel(ctx, model, data.points, get_inputs(model));
   Exact exact = exact_new(ctx, kernel);
@@ -37,8 +41,10 @@ SEXP call_exact(SEXP model, SEXP rows, SEXP request) {
                            : NULL;
   if (root)
     cholesky_root(ctx, n, exact.matrix, root);
+  const size_t size = gradient_size(kernel, &data, 0);
+  if (get_flag(request, "whitened"))
+    exact_slopes(ctx, &data, &exact, put_matrix(out, "whitened", n, (int)size));
   if (get_integer(request, "gradient", 0, 1)) {
-    const size_t size = gradient_size(kernel, &data, 0);
     double *const gradient = put_doubles(out, "gradient", size);
     memset(gradient, 0, size * sizeof(double));
     if (root)
@@ -46,6 +52,11 @@ SEXP call_exact(SEXP model, SEXP rows, SEXP request) {
     else
       exact_invert(ctx, &exact);
     exact_gradient(ctx, &data, &exact, NULL, gradient);
+    double *const precision = put_doubles(out, "precision", (size_t)n);
+    for (int j = 0; j < n; j++)
+      precision[j] = exact.matrix[j + area(j, n)];
+  } else if (root) {
+    root_diagonal(n, root, put_doubles(out, "precision", (size_t)n));
   }
   UNPROTECT(1);
   return out;

@@ -118,6 +118,75 @@ void kernel_square_adjoint(const Context *ctx, const Kernel *kernel,
   run_walk(ctx, walk, d_parameters, d_knots);
 }
 
+static int first_leaf(const Kernel *kernel, int t) {
+  while (has_children(kernel->nodes + t))
+    t = kernel->nodes[t].left;
+  return t;
+}
+
+/* The node of the sum's term that has parameter p. */
+static int term_with(const Kernel *kernel, int p) {
+  int t = kernel->n_nodes - 1;
+  while (kernel->nodes[t].type == KERNEL_SUM) {
+    const KernelNode *const sum = kernel->nodes + t;
+    const int later = kernel->nodes[first_leaf(kernel, sum->right)].first;
+    t = p < later ? sum->left : sum->right;
+  }
+  return t;
+}
+
+/* Node t's matrix, at these parameters, times v. A node's descendants come just
+ * before it. */
+static void term_times(const Context *ctx, const Kernel *kernel, int t,
+                       const double *parameters, const double *v, double *out) {
+  const void *const mark = ctx->mark();
+  const int m = kernel->knots.n, first = first_leaf(kernel, t);
+  const Kernel part = {.n_nodes = t - first + 1,
+                       .n_parameters = kernel->n_parameters,
+                       .d = kernel->d,
+                       .nodes = kernel->nodes + first,
+                       .parameters = parameters};
+  const Kernel *const term = kernel_copy(ctx, &part, kernel->knots);
+  for (int i = 0; i < term->n_nodes; i++) {
+    term->nodes[i].left -= first;
+    term->nodes[i].right -= first;
+  }
+  double *const k = new_doubles(ctx, area(m, m));
+  kernel_square(ctx, term, 0, k);
+  memset(out, 0, (size_t)m * sizeof(double));
+  for (int j = 0; j < m; j++) {
+    const double *const column = k + j + area(j, m);
+    out[j] += ctx->simd->dot(m - j, column, v + j);
+    ctx->simd->combine(m - j - 1, v[j], column + 1, 1, out + j + 1,
+                       out + j + 1);
+  }
+  ctx->release(mark);
+}
+
+/* With little noise, a model magnifies the rounding in a smaller difference. */
+static const double NUDGE = 1e-4;
+
+void kernel_square_slopes(const Context *ctx, const Kernel *kernel,
+                          const double *v, double *out) {
+  const int m = kernel->knots.n, count = kernel->n_parameters;
+  double *const nudged = new_doubles(ctx, (size_t)count);
+  double *const before = new_doubles(ctx, (size_t)m);
+  for (int p = 0; p < count; p++, out += m) {
+    const int t = term_with(kernel, p);
+    if (p == 0 || t != term_with(kernel, p - 1))
+      term_times(ctx, kernel, t, kernel->parameters, v, before);
+    /* A leaf is its own slope in the log of its variance. */
+    if (!has_children(kernel->nodes + t) && p == kernel->nodes[t].first) {
+      memcpy(out, before, (size_t)m * sizeof(double));
+      continue;
+    }
+    memcpy(nudged, kernel->parameters, (size_t)count * sizeof(double));
+    nudged[p] *= 1 + NUDGE;
+    term_times(ctx, kernel, t, nudged, v, out);
+    ctx->simd->combine(m, 1 / NUDGE, out, -1 / NUDGE, before, out);
+  }
+}
+
 void kernel_variances(const Context *ctx, const Kernel *kernel, Points rows,
                       double *out) {
   KernelTile *const tile = kernel_tile(ctx, kernel, 1, rows.n, 0);

@@ -25,6 +25,11 @@ void kernel_square_adjoint(const Context *ctx, const Kernel *kernel,
                            double jitter, Seed seed, double *d_parameters,
                            double *d_knots);
 
+/* For each parameter, a column of m: the slope of K(knots, knots) v in its log,
+ * by a forward difference that is good to about three digits. */
+void kernel_square_slopes(const Context *ctx, const Kernel *kernel,
+                          const double *v, double *out);
+
 /* k(x, x) for each row. */
 void kernel_variances(const Context *ctx, const Kernel *kernel, Points rows,
                       double *out);

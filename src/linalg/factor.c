@@ -215,12 +215,16 @@ double cholesky_log_det(int n, const double *l) {
   return 2 * sum;
 }
 
-void cholesky_solve(const Context *ctx, int n, const double *l, double *x) {
+void cholesky_whiten(const Context *ctx, int n, const double *l, double *x) {
   for (int j = 0; j < n; j++) {
     const double *const column = l + j + area(j, n);
     x[j] /= column[0];
     ctx->simd->combine(n - j - 1, -x[j], column + 1, 1, x + j + 1, x + j + 1);
   }
+}
+
+void cholesky_solve(const Context *ctx, int n, const double *l, double *x) {
+  cholesky_whiten(ctx, n, l, x);
   for (int j = n - 1; j >= 0; j--) {
     const double *const column = l + j + area(j, n);
     x[j] -= ctx->simd->dot(n - j - 1, column + 1, x + j + 1);
@@ -280,6 +284,13 @@ void root_square(const Context *ctx, int n, const double *root, double *out) {
 void root_inverse(const Context *ctx, int n, const double *root, double *out) {
   root_square(ctx, n, root, out);
   mirror_lower(n, out);
+}
+
+void root_diagonal(int n, const double *root, double *out) {
+  memset(out, 0, (size_t)n * sizeof(double));
+  for (int j = 0; j < n; j++, root += n)
+    for (int i = 0; i <= j; i++)
+      out[i] += root[i] * root[i];
 }
 
 void root_times(const Context *ctx, int n, const double *root, const double *x,

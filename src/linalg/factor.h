@@ -23,7 +23,8 @@ int raise_jitter(double *jitter);
 /* log |L L'| */
 double cholesky_log_det(int n, const double *l);
 
-/* x becomes (L L')^-1 x. */
+/* x becomes L^-1 x, and (L L')^-1 x. */
+void cholesky_whiten(const Context *ctx, int n, const double *l, double *x);
 void cholesky_solve(const Context *ctx, int n, const double *l, double *x);
 
 void cholesky_root(const Context *ctx, int n, const double *l, double *root);
@@ -33,6 +34,9 @@ void cholesky_inverse(const Context *ctx, int n, double *l);
 
 /* The lower triangle of U U'. */
 void root_square(const Context *ctx, int n, const double *root, double *out);
+
+/* The diagonal of U U'. */
+void root_diagonal(int n, const double *root, double *out);
 
 /* U U', whole. */
 void root_inverse(const Context *ctx, int n, const double *root, double *out);

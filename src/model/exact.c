@@ -56,6 +56,23 @@ int exact_solve(const Context *ctx, const Rows *rows, Exact *model) {
   return 1;
 }
 
+void exact_slopes(const Context *ctx, const Rows *rows, const Exact *model,
+                  double *slopes) {
+  const int n = rows->points.n;
+  const int size = (int)gradient_size(model->kernel, rows, 0);
+  double *const noise = slopes + area(n, model->kernel->n_parameters);
+  kernel_square_slopes(ctx, model->kernel, model->alpha, slopes);
+  ctx->simd->multiply(n, model->s, model->alpha, noise);
+  for (int c = 0; c < rows->log_noise.p; c++)
+    ctx->simd->multiply(n, noise, rows->log_noise.x + area(n, c),
+                        noise + area(n, c + 1));
+  if (rows->trend.p > 0)
+    memcpy(slopes + area(n, size - rows->trend.p), rows->trend.x,
+           area(n, rows->trend.p) * sizeof(double));
+  for (int c = 0; c < size; c++)
+    cholesky_whiten(ctx, n, model->matrix, slopes + area(n, c));
+}
+
 void exact_invert(const Context *ctx, Exact *model) {
   cholesky_inverse(ctx, model->kernel->knots.n, model->matrix);
 }

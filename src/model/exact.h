@@ -17,6 +17,11 @@ Exact exact_new(const Context *ctx, const Kernel *kernel);
 /* Returns 0 if C is not finite. */
 int exact_solve(const Context *ctx, const Rows *rows, Exact *model);
 
+/* For each entry of a gradient without knots, a column of n: L^-1 times the
+ * slope of C alpha, or for the trend that of the mean. Needs L. */
+void exact_slopes(const Context *ctx, const Rows *rows, const Exact *model,
+                  double *slopes);
+
 /* Replaces L by the lower triangle of C^-1. */
 void exact_invert(const Context *ctx, Exact *model);
 

@@ -64,7 +64,7 @@ bridge_calls <- function() {
   )
   request <- list(
     gradient = TRUE, posterior = TRUE, exact = FALSE, check = TRUE,
-    tolerance = 1e-6,
+    tolerance = 1e-6, whitened = TRUE,
     start = numeric(20), kept = 1, draws = c(0.3, 0.6), n = 3, stream = 1
   )
   state <- c_sparse_state(model, rows)

@@ -54,7 +54,7 @@ test_that("a damaged affine map is rejected", {
 
 test_that("the blocked factor and inverse are right at every edge", {
   set.seed(3)
-  for (n in c(1, 7, 24, 25, 47, 97, 144, 301)) {
+  for (n in c(1, 7, 24, 25, 47, 97, 144, 301, 403)) {
     rows <- c_rows(n, 2)
     model <- c_model(rows$x)
     noise <- c_noise(model, rows)
@@ -79,6 +79,32 @@ test_that("the blocked factor and inverse are right at every edge", {
       )
       expect_equal(both$gradient[[1]], slope, tolerance = 1e-9)
       expect_equal(exact(FALSE)$gradient, both$gradient, tolerance = 1e-9)
+    }
+  }
+})
+
+test_that("whitened slopes and precisions are those of dense formulas", {
+  set.seed(5)
+  rows <- c_rows(150, 3)
+  model <- c_model(rows$x)
+  covariance <- function(at) c_kernel(at, rows$x) + diag(c_noise(at, rows))
+  inverse <- solve(covariance(model))
+  alpha <- drop(inverse %*% (rows$y - c_mean(model, rows)))
+  slopes <- apply(diag(1e-5, 10), 2, function(step) {
+    change <- covariance(c_moved(model, step)) -
+      covariance(c_moved(model, -step))
+    change %*% alpha / 2e-5
+  })
+  factor <- t(chol(covariance(model)))
+  whitened <- forwardsolve(factor, cbind(slopes, rows$trend))
+  for (backend in sgp_backends()) {
+    model$backend <- backend
+    for (gradient in c(FALSE, TRUE)) {
+      request <- new_request(!gradient, gradient, whitened = TRUE)
+      found <- .Call(C_exact, model, rows, request)
+      expect_equal(found$precision, diag(inverse), tolerance = 1e-10)
+      errors <- colSums((found$whitened - whitened)^2) / colSums(whitened^2)
+      expect_lt(sqrt(max(errors)), 1e-3)
     }
   }
 })

@@ -64,3 +64,56 @@ test_that("Newton's steps come back soon from far too little noise", {
   expect_equal(sigma(fit), 0.1, tolerance = 0.05)
   expect_lt(fit$convergence$evaluations, 20)
 })
+
+test_that("a small exact search reaches optim()'s summit in fewer steps", {
+  set.seed(2)
+  x <- random_inputs(120, 3)
+  y <- sin(1.5 * x[, 1]) * cos(x[, 2]) + x[, 3] + rnorm(120, sd = 0.2)
+  kernels <- list(
+    kernel_se(), kernel_se() + kernel_linear() + kernel_matern(1.5),
+    kernel_rq() * kernel_linear(columns = 3) + kernel_se(columns = 1:2)
+  )
+  for (kernel in kernels) {
+    fit <- sgp_fit(x, y, kernel = kernel, noise = ~1)
+    rows <- rows_of(fit, "")
+    problem <- new_problem(rows, rows, fit$design, list(
+      method = "auto", family = as_family("gaussian"), kernel = kernel,
+      prior = TRUE, automatic = FALSE, control = sgp_control()
+    ))
+    theta <- theta_of(fit)
+    theta$values <- theta$values + 0.3 * abs(theta$values) * problem$free
+    rule <- c(stopping_rule(problem, 0, FALSE), goal = -Inf)
+    first <- evaluate(problem, theta, gradient = TRUE)
+    problem$tracker <- new_tracker(problem$control)
+    slow <- follow_optim(problem, theta, integer(), first, 500, rule)
+    steps <- problem$tracker$evaluations
+    fast <- optimise(problem, theta)
+    expect_equal(fast$value, slow$value, tolerance = 1e-6)
+    expect_equal(fast$theta$values, slow$theta$values, tolerance = 1e-2)
+    expect_lt(problem$tracker$evaluations - steps, steps)
+  }
+})
+
+test_that("a small exact search reports a slope that it cannot follow", {
+  fit <- sgp_fit(y ~ x, sine_data(50), kernel = kernel_se())
+  rows <- rows_of(fit, "")
+  problem <- new_problem(rows, rows, fit$design, list(
+    method = "auto", family = as_family("gaussian"), kernel = kernel_se(),
+    prior = TRUE, automatic = FALSE, control = sgp_control()
+  ))
+  theta <- theta_of(fit)
+  theta$values[["noise"]] <- 1
+  expect_identical(optimise(problem, theta, maxit = 2)$status, "maxit")
+  true <- problem$method$evaluate
+  problem$method$evaluate <- function(...) {
+    state <- true(...)
+    replace(state, "gradient", list(-state$gradient))
+  }
+  expect_identical(optimise(problem, theta)$status, "stalled")
+})
+
+test_that("an interpolant's search does not trust its rounded curvature", {
+  fit <- sgp_fit(1:30, sin(1:30), noise = 0, fixed = "noise")
+  between <- 5:25 + 0.5
+  expect_lt(max(abs(predict(fit, between) - sin(between))), 1e-5)
+})
