@@ -166,28 +166,18 @@ linear_changes <- function(problem, thetas, state, prior) {
   if (is.null(state)) {
     return(NULL)
   }
-  rows <- problem$rows
-  models <- lapply(thetas, model_at, problem = problem)
-  times_c <- function(model, alpha) {
-    state$alpha <- alpha
-    predict_latent(model, state, rows$x, FALSE)$mean +
-      noise_variance(model, rows) * alpha
+  follow <- function(theta) {
+    .Call(C_exact_follow, model_at(problem, theta), state, problem$rows)
   }
-  responses <- times_c(models[[1]], state$alpha)
-  excess <- function(alphas) mapply(times_c, models[-1], alphas) - responses
-  less <- function(alphas, half) {
-    steps <- state$root %*% half
-    lapply(seq_along(alphas), function(j) alphas[[j]] - steps[, j])
-  }
-  alphas <- rep(list(state$alpha), length(models) - 1)
-  moves <- excess(alphas)
-  half <- crossprod(state$root, moves)
-  alphas <- less(alphas, half)
-  # Predictions change far less than the kernel, so the second order shows.
-  alphas <- less(alphas, crossprod(state$root, excess(alphas)))
+  # The responses as C alpha gives them, so that its rounding cancels.
+  state$responses <- numeric(problem$n)
+  state$responses <- follow(thetas[[1]])$excess
+  near <- lapply(thetas[-1], follow)
+  slopes <- function(part) vapply(near, `[[`, state$responses, part) / nudge
   list(
-    alphas = alphas, hessian = crossprod(half / nudge) / 2 + prior,
-    widths = crossprod(state$alpha, moves) / nudge / problem$n
+    alphas = lapply(near, `[[`, "alpha"),
+    hessian = crossprod(slopes("half")) / 2 + prior,
+    widths = crossprod(state$alpha, slopes("excess")) / problem$n
   )
 }
 

@@ -113,6 +113,7 @@ SEXP call_predict(SEXP model, SEXP state, SEXP rows);
 SEXP call_predict_covariance(SEXP model, SEXP state, SEXP rows);
 SEXP call_exact(SEXP model, SEXP rows, SEXP request);
 SEXP call_exact_append(SEXP model, SEXP state, SEXP rows);
+SEXP call_exact_follow(SEXP model, SEXP state, SEXP rows);
 SEXP call_laplace(SEXP model, SEXP rows, SEXP request);
 SEXP call_likelihood_average(SEXP model, SEXP rows);
 SEXP call_sparse_root(SEXP model);

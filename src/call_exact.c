@@ -81,3 +81,22 @@ SEXP call_exact_append(SEXP model, SEXP state, SEXP rows) {
   UNPROTECT(1);
   return sound ? out : R_NilValue;
 }
+
+/* The state is that of a model close by, with the `responses` that it fits. */
+SEXP call_exact_follow(SEXP model, SEXP state, SEXP rows) {
+  const char *names[] = {"alpha", "excess", "half", ""};
+  const Rows data = get_rows(model, rows);
+  const size_t n = (size_t)data.points.n;
+  const Context *const ctx = get_context(model, 0, 50.0 * (double)(n * n));
+  Exact exact =
+      exact_new(ctx, get_kernel(ctx, model, data.points, get_inputs(model)));
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  exact.alpha = put_doubles(out, "alpha", n);
+  memcpy(exact.alpha, get_doubles(state, "alpha", n), n * sizeof(double));
+  double *const excess = put_doubles(out, "excess", n);
+  double *const half = put_doubles(out, "half", n);
+  exact_follow(ctx, &data, get_doubles(state, "root", n * n),
+               get_doubles(state, "responses", n), &exact, excess, half);
+  UNPROTECT(1);
+  return out;
+}

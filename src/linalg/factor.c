@@ -306,6 +306,17 @@ void root_cross(const Context *ctx, int n, const double *root, const double *x,
     out[j] = ctx->simd->dot(j + 1, root + area(j, n), x);
 }
 
+void symmetric_times(const Context *ctx, int n, const double *a,
+                     const double *x, double *out) {
+  memset(out, 0, (size_t)n * sizeof(double));
+  for (int j = 0; j < n; j++) {
+    const double *const column = a + j + area(j, n);
+    out[j] += ctx->simd->dot(n - j, column, x + j);
+    ctx->simd->combine(n - j - 1, x[j], column + 1, 1, out + j + 1,
+                       out + j + 1);
+  }
+}
+
 /* The lower triangle of t a t' needs only that of t a if t is lower, and of
  * a t' if t is upper. The rest meets zeros, so it need only be finite. */
 void sandwich(const Context *ctx, int n, Operand t, double *a) {

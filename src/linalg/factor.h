@@ -47,6 +47,10 @@ void root_times(const Context *ctx, int n, const double *root, const double *x,
 void root_cross(const Context *ctx, int n, const double *root, const double *x,
                 double *out);
 
+/* out = a x, from the lower triangle of a symmetric a; out is not x. */
+void symmetric_times(const Context *ctx, int n, const double *a,
+                     const double *x, double *out);
+
 /* A symmetric a, whole, becomes t a t' for a triangle t. */
 void sandwich(const Context *ctx, int n, Operand t, double *a);
 

@@ -173,3 +173,22 @@ int exact_append(const Context *ctx, const Rows *rows, int old,
   set_value(ctx, y, model);
   return 1;
 }
+
+void exact_follow(const Context *ctx, const Rows *rows, const double *root,
+                  const double *y, Exact *model, double *excess, double *half) {
+  const int n = rows->points.n;
+  const Covariance covariance = {ctx, model};
+  double *const step = new_doubles(ctx, area(2, n));
+  rows_load(rows, 0, n, step, model->s);
+  build_covariance(&covariance, 0, model->matrix);
+  /* Predictions change far less than the kernel, so the second order shows. */
+  for (int order = 1; order <= 2; order++) {
+    symmetric_times(ctx, n, model->matrix, model->alpha, excess);
+    ctx->simd->combine(n, 1, excess, -1, y, excess);
+    root_cross(ctx, n, root, excess, half);
+    root_times(ctx, n, root, half, step);
+    ctx->simd->combine(n, 1, model->alpha, -1, step, model->alpha);
+    excess = step;
+    half = step + n;
+  }
+}

@@ -35,4 +35,10 @@ void exact_gradient(const Context *ctx, const Rows *rows, const Exact *model,
 int exact_append(const Context *ctx, const Rows *rows, int old,
                  const double *old_root, Exact *model, double *root);
 
+/* Moves the model's alpha towards C^-1 y, by the root of a C that is close.
+ * Writes its first `excess` C alpha - y, and that times the root's transpose
+ * as `half`. */
+void exact_follow(const Context *ctx, const Rows *rows, const double *root,
+                  const double *y, Exact *model, double *excess, double *half);
+
 #endif

@@ -1,5 +1,6 @@
 /* The exact model as the Gaussian step of the Laplace approximation. */
 #include "../kernel/matrix.h"
+#include "../linalg/factor.h"
 #include "exact.h"
 #include "laplace.h"
 #include "predict.h"
@@ -62,15 +63,9 @@ static void variances(void *self, const Rows *working, double *out) {
 static void gradient(void *self, const Rows *working, const double *y2,
                      double *out) {
   State *const state = self;
-  const Simd *const simd = state->ctx->simd;
   const int n = working->points.n;
-  double *const c = new_zeros(state->ctx, (size_t)n);
-  /* c = C^-1 y2, from the lower triangle. */
-  for (int j = 0; j < n; j++) {
-    const double *const column = state->model.matrix + j + area(j, n);
-    c[j] += simd->dot(n - j, column, y2 + j);
-    simd->combine(n - j - 1, y2[j], column + 1, 1, c + j + 1, c + j + 1);
-  }
+  double *const c = new_doubles(state->ctx, (size_t)n);
+  symmetric_times(state->ctx, n, state->model.matrix, y2, c);
   exact_gradient(state->ctx, working, &state->model, c, out);
 }
 

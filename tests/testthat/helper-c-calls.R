@@ -96,6 +96,9 @@ bridge_calls <- function() {
     list(C_predict_covariance, model, state, rows),
     list(C_exact, model, rows, request),
     list(C_exact_append, model, state, rows),
+    list(C_exact_follow, model, list(
+      alpha = rows$offset, root = diag(20), responses = rows$y
+    ), rows),
     list(C_laplace, model, rows, request),
     list(C_likelihood_average, model, moments),
     list(C_sparse_root, model), list(C_sparse_pass1, model, state, rows),
