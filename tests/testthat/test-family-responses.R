@@ -116,10 +116,15 @@ test_that("a trend alone is gam()'s with betar() and tw()", {
 })
 
 for_each_response("the default finds the curve, and reads", function(kind) {
-  data <- response_data(kind, 300)
+  data <- response_data(kind, 200)
   expect_silent(fit <- sgp_fit(y ~ a + b, data, family = kind$family))
   truth <- sin(2 * pi * data$a) + data$b
-  expect_gt(cor(predict(fit, type = "link"), truth), 0.93)
+  # The default may have a knot on every row, and must do no worse for that.
+  fewer <- update(fit, knots = knots_auto(max = 199))
+  curve <- predict(fewer, type = "link")
+  expect_gt(cor(curve, truth), 0.93)
+  expect_gt(cor(predict(fit, type = "link"), curve), 0.99)
+  expect_gt(logLik(fit), logLik(fewer) - 0.1)
   expect_true(all(is.finite(as.matrix(sgp_loo(fit)))))
   expect_true(all(is.finite(sgp_metrics(fit, response_data(kind, 30)))))
   expect_equal(sum(residuals(fit, "deviance")^2), deviance(fit))
@@ -131,8 +136,8 @@ for_each_response("the default finds the curve, and reads", function(kind) {
     control = at_start
   )
   expect_same_fit(again, fit, 1e-5)
-  first <- update(again, data = data[1:250, ])
-  expect_same_fit(sgp_append(first, data[251:300, ]), again, 1e-5)
+  first <- update(again, data = data[1:150, ])
+  expect_same_fit(sgp_append(first, data[151:200, ]), again, 1e-5)
 
   withr::local_pdf(NULL)
   residuals <- plot(fit, "qq")$qq$.resid
