@@ -29,6 +29,13 @@ known_sites <- function(start, rows) {
   if (identical(sites$y, rows$y)) sites
 }
 
+# The sites at a mode of the Laplace approximation, if `start` is one.
+mode_sites <- function(model, rows, start) {
+  if (is.double(start) && length(start) == row_count(rows) * model$classes) {
+    row_sites(model, rows, start, 0 * start)
+  }
+}
+
 # The route leaves the jitter out, so that must be under this share of the
 # sites' noise. Otherwise the search would go where the knots cannot follow.
 unseen_jitter <- 0.01
@@ -38,7 +45,8 @@ evaluate_dense_bound <- function(model, rows, request, at) {
   state <- .Call(C_bound_dense, model, rows, list(
     gradient = request$gradient, enough = enough_gap(request),
     most = request[["passes"]] %||% most_passes,
-    sites = known_sites(request$start, rows)
+    sites = known_sites(request$start, rows) %||%
+      mode_sites(model, rows, request$start)
   ))
   if (is.null(state) || model$jitter * state$sharpness > unseen_jitter) {
     return(NULL)

@@ -175,9 +175,9 @@ static void solve(Walk *walk) {
  * follow it, beyond what its site's own precision accounts for. */
 static const double *row_curvatures(const Walk *walk) {
   const int n = walk->n, size = walk->size, columns = 2 * walk->classes;
-  double *const out = new_doubles(walk->ctx, area(2 * size, columns));
+  double *const out = new_zeros(walk->ctx, area(2 * size, columns));
   double *const near = new_pairs(walk);
-  for (int j = 0; j < columns; j++) {
+  for (int j = walk->classes == 1; j < columns; j++) {
     const int is_mean = j < walk->classes;
     const size_t at = area(j, n);
     const double *const variance =
@@ -195,6 +195,10 @@ static const double *row_curvatures(const Walk *walk) {
         own[at + i] += walk->out->w[at + i];
     }
   }
+  /* With one class, the site accounts for all of the mean's own curvature, and
+   * symmetry gives the rest of its column. */
+  if (walk->classes == 1)
+    memcpy(out + n, out + area(2, n), (size_t)n * sizeof(double));
   return out;
 }
 

@@ -75,6 +75,20 @@ test_that("a few rounds settle wide posteriors, and one a nudge", {
   }
 })
 
+test_that("a Laplace mode gives the sites to start from", {
+  set.seed(8)
+  case <- on_every_row(0, 60)
+  case$model$parameters[c(1, 4)] <- c(20, 10)
+  request <- c(new_request(FALSE), exact = TRUE)
+  mode <- .Call(C_laplace, case$model, case$rows, request)$mode
+  warm <- by_sites(case$model, case$rows, start = mode)
+  cold <- by_sites(case$model, case$rows)
+  expect_equal(warm$value, cold$value, tolerance = 1e-9)
+  sites <- mode_sites(case$model, case$rows, mode)
+  expect_equal(sites$w, case$rows$weights * dlogis(mode))
+  expect_null(mode_sites(case$model, case$rows, mode[-1]))
+})
+
 test_that("stale or broken sites do no harm, even with next to no kernel", {
   set.seed(4)
   case <- on_every_row(2)
