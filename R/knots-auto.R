@@ -120,7 +120,7 @@ first_round <- function(problem, most, knots) {
   if (every) {
     theta$knots <- knot_pool(problem, most)
     # Weak data leave plateaus, on which a search should not end.
-    return(plain_round(theta, slight_gain / ladder$growth))
+    return(plain_round(theta, slight_gain / ladder$growth^2))
   }
   m <- c(enough, m)[1]
   placed <- problem[["placed"]]

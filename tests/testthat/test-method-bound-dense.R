@@ -179,3 +179,12 @@ test_that("few rows get a knot each, with the climb's standard errors", {
   )
   expect_equal(vcov(fit), vcov(climbed), tolerance = 0.01)
 })
+
+test_that("a search on weak data goes past a plateau", {
+  set.seed(7)
+  x <- matrix(runif(400, -1.7, 1.7), 80)
+  f <- rnorm(80, sd = 0.1) +
+    rowSums(sin(1.5 * x) * cos(x[, c(2:5, 1)])) / sqrt(5)
+  fit <- sgp_fit(x, rbinom(80, 1, plogis(4 * f)), family = "binomial")
+  expect_false(anyNA(vcov(fit)))
+})
