@@ -45,6 +45,7 @@ int get_columns(SEXP list, const char *name);
 
 /* Puts a new vector, or matrix, in a list and returns its data. */
 double *put_doubles(SEXP list, const char *name, size_t size);
+double *put_zeros(SEXP list, const char *name, size_t size);
 int *put_integers(SEXP list, const char *name, size_t size);
 double *put_matrix(SEXP list, const char *name, int rows, int cols);
 void put_number(SEXP list, const char *name, double value);

@@ -110,6 +110,11 @@ double *put_doubles(SEXP list, const char *name, size_t size) {
   return REAL(VECTOR_ELT(list, i));
 }
 
+double *put_zeros(SEXP list, const char *name, size_t size) {
+  double *const x = put_doubles(list, name, size);
+  return size > 0 ? memset(x, 0, size * sizeof(double)) : x;
+}
+
 int *put_integers(SEXP list, const char *name, size_t size) {
   const R_xlen_t i = position(list, name);
   SET_VECTOR_ELT(list, i, Rf_allocVector(INTSXP, (R_xlen_t)size));

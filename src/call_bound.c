@@ -226,8 +226,7 @@ SEXP call_bound_dense(SEXP model, SEXP rows, SEXP request) {
     const Rows layout = all_classes(data, classes);
     const size_t count =
         gradient_size(kernel, &layout, 0) + shape_sums(&e->likelihood);
-    gradient = put_doubles(out, "gradient", count);
-    memset(gradient, 0, count * sizeof(double));
+    gradient = put_zeros(out, "gradient", count);
   }
   bound_dense(ctx, kernel, e, &data, &bound, gradient);
   put_number(out, "value", bound.value);

@@ -45,8 +45,7 @@ SEXP call_exact(SEXP model, SEXP rows, SEXP request) {
   if (get_flag(request, "whitened"))
     exact_slopes(ctx, &data, &exact, put_matrix(out, "whitened", n, (int)size));
   if (get_integer(request, "gradient", 0, 1)) {
-    double *const gradient = put_doubles(out, "gradient", size);
-    memset(gradient, 0, size * sizeof(double));
+    double *const gradient = put_zeros(out, "gradient", size);
     if (root)
       root_square(ctx, n, root, exact.matrix);
     else

@@ -5,7 +5,6 @@
 
 #include <R_ext/Utils.h>
 #include <math.h>
-#include <string.h>
 
 SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
   const char *names[] = {"value", "jitter", "converged",  "gradient", "mode",
@@ -32,13 +31,10 @@ SEXP call_laplace(SEXP model, SEXP rows, SEXP request) {
   double *gradient = NULL;
   if (get_integer(request, "gradient", 0, 1)) {
     const size_t size = gradient_size(kernel, &data, !exact);
-    gradient = put_doubles(out, "gradient", size);
-    memset(gradient, 0, size * sizeof(double));
+    gradient = put_zeros(out, "gradient", size);
   }
-  if (gradient && likelihood.count > 0) {
-    result.d_shape = put_doubles(out, "d_shape", (size_t)likelihood.count);
-    memset(result.d_shape, 0, (size_t)likelihood.count * sizeof(double));
-  }
+  if (gradient && likelihood.count > 0)
+    result.d_shape = put_zeros(out, "d_shape", (size_t)likelihood.count);
   laplace(ctx, &likelihood, &data, &latent,
           get_optional(request, "start", (size_t)n),
           get_number(request, "tolerance", 0, 1), &result, gradient);

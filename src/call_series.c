@@ -96,9 +96,7 @@ SEXP call_series(SEXP model, SEXP rows, SEXP request) {
         .level_score = levels ? put_doubles(out, "level_score", n) : NULL,
         .level_precision =
             levels ? put_doubles(out, "level_precision", n) : NULL,
-        .gradient = slopes ? put_doubles(out, "gradient", size) : NULL};
-    if (slopes)
-      memset(smoothed.gradient, 0, size * sizeof(double));
+        .gradient = slopes ? put_zeros(out, "gradient", size) : NULL};
     series_smooth(ctx, &series, &filtered, &smoothed);
     if (slopes) {
       const Gradient gradient = gradient_at(kernel, &data, smoothed.gradient);

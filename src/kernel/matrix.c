@@ -1,5 +1,7 @@
 #include "matrix.h"
 
+#include "../linalg/factor.h"
+
 #include <string.h>
 
 /* Small tiles stay in cache, and waste little above the diagonal. */
@@ -153,13 +155,7 @@ static void term_times(const Context *ctx, const Kernel *kernel, int t,
   }
   double *const k = new_doubles(ctx, area(m, m));
   kernel_square(ctx, term, 0, k);
-  memset(out, 0, (size_t)m * sizeof(double));
-  for (int j = 0; j < m; j++) {
-    const double *const column = k + j + area(j, m);
-    out[j] += ctx->simd->dot(m - j, column, v + j);
-    ctx->simd->combine(m - j - 1, v[j], column + 1, 1, out + j + 1,
-                       out + j + 1);
-  }
+  symmetric_times(ctx, m, k, v, out);
   ctx->release(mark);
 }
 
