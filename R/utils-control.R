@@ -11,7 +11,9 @@
 #'   problems up to `3e-3` for large ones with free knots. With free knots and
 #'   any family but `gaussian()` it is at least 0.02 over the number of rows.
 #'   With `NULL`, FIC with free knots, in any family, also stops once 100 steps
-#'   raise the whole objective by under 0.1.
+#'   raise the whole objective by under 0.1; and in a large Gaussian fit, knots
+#'   move on samples of the rows only. A number makes them go on to all the
+#'   rows.
 #' @param restarts Whole number: further searches from other starting values.
 #'   The best is kept. They do not use R's random numbers.
 #' @param jitter Number: the knots' covariance has its diagonal multiplied by

@@ -31,7 +31,9 @@ average. \code{NULL} weighs the gain against the work: from \code{1e-9} for smal
 problems up to \code{3e-3} for large ones with free knots. With free knots and
 any family but \code{gaussian()} it is at least 0.02 over the number of rows.
 With \code{NULL}, FIC with free knots, in any family, also stops once 100 steps
-raise the whole objective by under 0.1.}
+raise the whole objective by under 0.1; and in a large Gaussian fit, knots
+move on samples of the rows only. A number makes them go on to all the
+rows.}
 
 \item{restarts}{Whole number: further searches from other starting values.
 The best is kept. They do not use R's random numbers.}
