@@ -53,8 +53,10 @@ time_fit <- function(library, split, ...) {
   fitter <- loadNamespace("sparsegp", lib.loc = library)$sgp_fit
   # The first fit of a session loads the code.
   fitter(dist ~ speed, cars)
+  # A quick fit is repeated, or its time would be mostly the session's first
+  # full collection of garbage.
   times <- NULL
-  while (sum(times) < 0.5) {
+  while (sum(times) < 3) {
     times <- c(times, system.time(gcFirst = FALSE, {
       fit <- suppressWarnings(fitter(y ~ ., split$train, ...))
     })[["elapsed"]])
