@@ -1,7 +1,8 @@
 # The values at their best, for knots that no longer move.
 
 # The values alone, until steps gain less than this. Where they are dear, a
-# batch lends its curvature; but FIC's batches are of another objective.
+# batch lends its curvature, and a larger one stands for very many rows; but
+# FIC's batches are of another objective.
 hold_knots <- function(problem, theta, gain = 1 / 2) {
   m <- nrow(theta$knots)
   fit <- function(problem, gain) {
@@ -13,7 +14,8 @@ hold_knots <- function(problem, theta, gain = 1 / 2) {
     return(fit(problem, gain))
   }
   batch <- rung_of(problem, theta, batch_rows(m))
-  top <- rung_of(problem, theta, ladder$most_rows)
+  sampled <- is.null(problem$control$tolerance) && problem$control$maxit > 0
+  top <- rung_of(problem, theta, if (sampled) ladder$most_rows else Inf)
   copies <- problem$n / (top[["size"]] %||% problem$n)
   # Along a ridge it can be too high, and Newton's steps promise too little. So
   # it is found again once a variance has doubled or halved.

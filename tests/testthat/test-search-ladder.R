@@ -133,6 +133,8 @@ test_that("values found on a sample of very many rows are near the best", {
     held$theta$values[["noise"]], best$theta$values[["noise"]],
     tolerance = 1e-3
   )
+  problem$control <- at_start
+  expect_identical(hold_knots(problem, theta_of(fit))$theta, theta_of(fit))
 })
 
 test_that("steps on batches give up only when their goal is out of reach", {
