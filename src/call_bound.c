@@ -9,9 +9,6 @@
 #include <math.h>
 #include <string.h>
 
-/* Keeps z = mean + g / w finite. */
-static const double LEAST_WEIGHT = 1e-100;
-
 static int get_classes(SEXP model) {
   return get_likelihood(model).family == LIKELIHOOD_MULTINOMIAL
              ? get_integer(model, "classes", 2, 100000)

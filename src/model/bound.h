@@ -38,6 +38,14 @@ static inline Rows all_classes(Rows rows, int classes) {
   return rows;
 }
 
+/* The rows as class c sees them. The first of several has no trend. */
+static inline Rows one_class(Rows rows, int classes, int c) {
+  rows.trend.coefficients += area(max_int(c - 1, 0), rows.trend.p);
+  if (c == 0 && classes > 1)
+    rows.trend.p = 0;
+  return rows;
+}
+
 void bound_pass1(const Context *ctx, const Bound *bound, double *sums);
 
 static inline size_t shape_sums(const Likelihood *likelihood) {

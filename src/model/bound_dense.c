@@ -11,9 +11,6 @@
 
 enum { MAX_HALVINGS = 20, MAX_ITERATIONS = 100 };
 
-/* Keeps 1 / w, and z, finite. */
-static const double LEAST_WEIGHT = 1e-100;
-
 typedef struct {
   const Context *ctx;
   const Expectation *expectation;
@@ -31,15 +28,6 @@ typedef struct {
 
 static double *new_pairs(const Walk *walk) {
   return new_zeros(walk->ctx, area(2, walk->size));
-}
-
-/* Several classes have a trend for each but the first. */
-static Rows rows_of_class(const Walk *walk, int c) {
-  Rows own = *walk->rows;
-  own.trend.coefficients += area(max_int(c - 1, 0), own.trend.p);
-  if (c == 0 && walk->classes > 1)
-    own.trend.p = 0;
-  return own;
 }
 
 static Rows sites_of_class(const Walk *walk, int c) {
@@ -310,7 +298,7 @@ static void add_gradient(const Walk *walk, const Kernel *kernel,
     sites_expect(walk->expectation, &sites);
     sites_add_shapes(walk->expectation, &sites, out.knots, 0, 1);
     for (int c = 0; c < walk->classes; c++) {
-      const Rows own = rows_of_class(walk, c);
+      const Rows own = one_class(*walk->rows, walk->classes, c);
       rows_adjoint(simd, &own, first, sites.n,
                    walk->out->alpha + first + area(c, walk->n), sites.d_scale,
                    &part);
@@ -341,7 +329,7 @@ static Walk new_walk(const Context *ctx, const Kernel *kernel,
   kernel_variances(ctx, kernel, rows->points, walk.variances);
   rows_load(rows, 0, n, walk.prior, walk.scale);
   for (int c = 0; c < classes; c++) {
-    const Rows own = rows_of_class(&walk, c);
+    const Rows own = one_class(*rows, classes, c);
     rows_mean(&own, 0, n, walk.prior + area(c, n));
     walk.latents[c] = latent_exact(ctx, kernel, c > 0 ? walk.latents : NULL);
   }

@@ -7,9 +7,6 @@
 
 enum { MAX_STEPS = 100, MAX_HALVINGS = 40 };
 
-/* Keeps 1 / W, and z, finite. */
-static const double LEAST_WEIGHT = 1e-100;
-
 /* A latent vector f = K a, measured from the mean. */
 typedef struct {
   double *a, *f;

@@ -4,6 +4,9 @@
 
 #include "special.h"
 
+/* The least precision of a site: it keeps 1 / w, and z, finite. */
+#define LEAST_WEIGHT 1e-100
+
 /* R's family objects give these codes. */
 typedef enum {
   LIKELIHOOD_LOGIT,

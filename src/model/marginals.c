@@ -77,11 +77,8 @@ const double *marginals_whiten(const Marginals *marginals, const Tile *tile,
 
 Rows class_rows(const Marginals *marginals, const Rows *rows, int c) {
   Rows own = *rows;
-  own.trend.coefficients =
-      marginals->belief->trend + area(max_int(c - 1, 0), rows->trend.p);
-  if (c == 0 && marginals->classes > 1)
-    own.trend.p = 0;
-  return own;
+  own.trend.coefficients = marginals->belief->trend;
+  return one_class(own, marginals->classes, c);
 }
 
 void marginals_fill(const Marginals *marginals, const Tile *tile,
