@@ -81,7 +81,7 @@ grow_rounds <- function(problem, knots) {
 # The top rung. Knots that miss next to nothing gain nothing from dear steps.
 finish_round <- function(problem, round) {
   batched <- uses_batches(problem, round$m)
-  if (isTRUE(round$plain)) {
+  if (!is.null(round[["gain"]])) {
     return(hold_knots(problem, round$theta, round$gain))
   }
   if (round$complete && batched) {
@@ -134,7 +134,7 @@ first_round <- function(problem, most, knots) {
 plain_round <- function(theta, gain) {
   list(
     theta = theta, m = nrow(theta$knots), initial = theta$knots,
-    complete = TRUE, plain = TRUE, gain = gain
+    complete = TRUE, gain = gain
   )
 }
 

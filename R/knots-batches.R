@@ -27,8 +27,8 @@ place_knots <- function(problem, theta, move, steps, goal = -Inf) {
 }
 
 # Adam with Nesterov's look-ahead on a fresh batch at each step. It gets as far
-# as optim() does on all rows, several times sooner, and leaves it the last
-# digits. It gives up once a `goal` per row is out of reach.
+# as optim() does on all rows, several times sooner. It gives up once a `goal`
+# per row is out of reach.
 follow_batches <- function(problem, theta, move, steps, goal = -Inf) {
   steps <- min(steps, problem$control$maxit)
   if (steps == 0 || !any(problem$free) && length(move) == 0) {

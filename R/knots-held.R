@@ -62,8 +62,7 @@ settle_values <- function(result, state = NULL) {
   }
   if (!problem$method$iterative && !is_noiseless(problem, theta)) {
     problem$free[-c(layout$noise, layout$log_noise)] <- FALSE
-    steps <- list(values = rep(1, length(layout$names)))
-    packing <- new_packing(problem, theta, integer(), steps)
+    packing <- value_packing(problem, theta)
     theta <- packing$unpack(2 * packing$pull_back(result$gradient) / problem$n)
   }
   best <- best_of(list(result, stand_still(result$problem, theta)))

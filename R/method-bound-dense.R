@@ -59,12 +59,9 @@ evaluate_dense_bound <- function(model, rows, request, at) {
     converged = as.logical(state$converged)
   ))
   if (request$gradient) {
+    out <- with_slopes(out, model, state$gradient)
     # The bound is at its top in the knots.
-    shapes <- max(1, length(model$shape))
-    out$gradient <- c(
-      utils::head(state$gradient, -shapes), numeric(length(model$knots))
-    )
-    out$d_shape <- utils::tail(state$gradient, shapes)
+    out$gradient <- c(out$gradient, numeric(length(model$knots)))
   }
   if (request$posterior && !isTRUE(request[["mean_only"]])) {
     out <- with_site_posterior(out, model, rows, sites)

@@ -228,11 +228,17 @@ bound_state <- function(climb, point, gradient) {
     pass2 <- sum_pass("bound2", model, posterior, climb$rows)
     sums <- list(sums = point$sums, pass2 = pass2)
     slopes <- .Call(C_bound_finish, model, c(posterior, sums))
-    shapes <- max(1, length(model$shape))
-    state$gradient <- utils::head(slopes, -shapes)
-    state$d_shape <- utils::tail(slopes, shapes)
+    state <- with_slopes(state, model, slopes)
   }
   c(state, class_posteriors(solutions))
+}
+
+# The C code gives the shapes' slopes last, or one spare if there are none.
+with_slopes <- function(state, model, slopes) {
+  shapes <- max(1, length(model$shape))
+  state$gradient <- utils::head(slopes, -shapes)
+  state$d_shape <- utils::tail(slopes, shapes)
+  state
 }
 
 # `each` is the bound for each row.

@@ -13,6 +13,8 @@
 #                             and evaluate()'s `state` if that comes free. With
 #                             this, on_sites() gives the method every family.
 #   advance(problem, theta)   if it holds sites: see settle_candidate()
+#   suits_rows(likelihood, rows, m)   if it is quicker with a knot on each row:
+#                             see suits_every_row()
 # For a fit:
 #   predict(model, state, request), covariance(model, state, x)
 #                             of the Gaussian process, without the trend

@@ -97,7 +97,7 @@ evaluate_vecchia <- function(model, rows, request) {
     state <- Map(`+`, state, rest[names(state)])
   }
   if (request$final) {
-    errors <- c(head$alpha / sqrt(rowSums(head$root^2)), rest$innovations)
+    errors <- c(head$alpha / sqrt(row_precision(head)), rest$innovations)
     state$scatter <- errors[order(c(terms$head, terms$terms))]
   }
   c(state, list(

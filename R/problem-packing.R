@@ -195,3 +195,14 @@ unit_packing <- function(problem, theta) {
   steps <- search_steps(problem, theta, list(trace = problem$n))
   new_packing(problem, theta, integer(), steps)
 }
+
+# For Newton's steps, which bring their own curvature: the values, unscaled.
+value_packing <- function(problem, theta) {
+  steps <- list(values = rep(1, length(theta$values)))
+  new_packing(problem, theta, integer(), steps)
+}
+
+# Which coordinates are at a bound that the slope pushes against.
+is_stuck <- function(packing, par, slope) {
+  par <= packing$lower & slope < 0 | par >= packing$upper & slope > 0
+}

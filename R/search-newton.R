@@ -9,9 +9,8 @@ with_curvature <- function(upper, lower, theta) {
   if (upper$control$maxit == 0 || !any(upper$free)) {
     return(upper)
   }
-  steps <- list(values = rep(1, length(theta$values)))
   lower$prior <- NULL
-  own <- differenced_curvature(lower, new_packing(upper, theta, NULL, steps))
+  own <- differenced_curvature(lower, value_packing(upper, theta))
   if (!is.null(own)) {
     parts <- eigen((own + t(own)) / 2, symmetric = TRUE)
     sizes <- abs(parts$values) * upper$n / lower$n
@@ -33,8 +32,7 @@ has_scores <- function(problem, theta, state) {
 }
 
 follow_scores <- function(problem, theta, state, maxit, rule) {
-  steps <- list(values = rep(1, length(theta$values)))
-  packing <- new_packing(problem, theta, integer(), steps)
+  packing <- value_packing(problem, theta)
   linear <- which(is_searched(problem)) %in% problem$layout$trend
   par <- numeric(packing$size)
   radius <- log_stride
@@ -47,10 +45,9 @@ follow_scores <- function(problem, theta, state, maxit, rule) {
     slope <- packing$pull_back(state$gradient)
     curvature <- score_curvature(problem, packing, scores)
     curvature[!exact, !exact] <- learnt(curvature[!exact, !exact], secants)
-    stuck <- par <= packing$lower & slope < 0 | par >= packing$upper & slope > 0
     shift <- numeric(packing$size)
     shift[exact] <- bounded_step(curvature[exact, exact], slope[exact], Inf)
-    open <- !exact & !stuck
+    open <- !exact & !is_stuck(packing, par, slope)
     sizes <- ifelse(linear, sqrt(problem$scales$signal), 1)[open]
     shift[open] <- sizes * bounded_step(
       curvature[open, open] * tcrossprod(sizes), sizes * slope[open], radius

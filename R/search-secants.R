@@ -16,8 +16,7 @@ wants_curvature <- function(problem, theta) {
 }
 
 follow_secants <- function(problem, theta, state, maxit, rule) {
-  steps <- list(values = rep(1, length(theta$values)))
-  packing <- new_packing(problem, theta, integer(), steps)
+  packing <- value_packing(problem, theta)
   linear <- which(is_searched(problem)) %in% problem$layout$trend
   curvature <- posterior_curvature(problem, packing, state, linear)
   # A step's size is in logs, or for the trend in one row's standard errors.
@@ -84,7 +83,7 @@ posterior_curvature <- function(problem, packing, state, linear) {
 
 # Newton's step within the bounds, damped until its size is within `radius`.
 trusted_step <- function(curvature, slope, par, packing, weights, radius) {
-  open <- !(par <= packing$lower & slope < 0 | par >= packing$upper & slope > 0)
+  open <- !is_stuck(packing, par, slope)
   shift <- 0 * par
   damping <- 1e-3
   for (round in seq_len(2 * any(open))) {
